@@ -1,0 +1,1 @@
+"""What users hold. It joins the layers and has no numerics."""

@@ -1,0 +1,1 @@
+"""The integration points: who holds which; evaluating, committing and balancing them."""

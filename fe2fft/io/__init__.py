@@ -1,0 +1,1 @@
+"""Case files, microstructure and mesh readers, result files, checkpoints and pictures."""

@@ -1,0 +1,1 @@
+"""The laws, and the contract that laws and cells share."""

@@ -1,0 +1,98 @@
+"""The one question that a law and a cell both answer.
+
+Strain and old state go in; stress, new state and, on request, the tangent come out. Nothing that
+is given is changed, so a state can be perturbed from, thrown away, sent and saved.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from fe2fft.tensors import Array
+
+States = Array
+"""An object array with one entry a point: a flat float64 array, or None before the first yield."""
+
+
+def virgin_states(points: int) -> States:
+    return np.full(points, None, dtype=object)
+
+
+@dataclass
+class Response:
+    """The answer for n points, in Mandel components."""
+
+    strain: Array
+    """(n, 6): the strain given, with any stress-controlled components filled in."""
+    stress: Array
+    """(n, 6)"""
+    tangent: Array
+    """(n, 6, 6), filled on the components that were asked for and zero elsewhere."""
+    states: States
+    plastic_strain: Array
+    """(n,): the accumulated plastic strain, averaged over the cell."""
+    iterations: Array
+    """(n,): iterations of the cell solver."""
+    seconds: Array
+    """(n,): the cost of each point."""
+
+    @classmethod
+    def blank(cls, strain: Array) -> "Response":
+        n = len(strain)
+        return cls(
+            strain=strain.copy(),
+            stress=np.zeros((n, 6)),
+            tangent=np.zeros((n, 6, 6)),
+            states=virgin_states(n),
+            plastic_strain=np.zeros(n),
+            iterations=np.zeros(n, dtype=int),
+            seconds=np.zeros(n),
+        )
+
+    def put(self, points: Array | slice, part: "Response") -> None:
+        """Enter the answer for some of the points."""
+        for name, values in vars(part).items():
+            getattr(self, name)[points] = values
+
+
+class Model(Protocol):
+    """A law, a cell, or one of them wrapped."""
+
+    @property
+    def state_size(self) -> int:
+        """The length of a point's state, once it has one."""
+
+    @property
+    def tolerance(self) -> float:
+        """The relative error of a stress that was asked for with `tolerance=0`."""
+
+    @property
+    def stiffness(self) -> Array:
+        """The (6, 6) tangent of the virgin state."""
+
+    def prepare(self, shared: Any = None) -> Any:
+        """Do the set-up now: compile, plan, find the elastic response. `respond` also would.
+
+        The result can be pickled. Given as `shared` to the same model in another process, it
+        saves that one the work.
+        """
+
+    def respond(
+        self,
+        strain: Array,
+        old: States,
+        guess: States | None = None,
+        *,
+        tangent: tuple[int, ...] = (),
+        tolerance: float = 0.0,
+    ) -> Response:
+        """Answer `strain` (n, 6) from the committed states `old`.
+
+        `guess` holds the states of an earlier answer from the same `old`. It is a starting point
+        and changes the result by no more than the tolerance; asking again at its strain, now
+        for the tangent, solves nothing twice. `tangent` lists the components wanted. A
+        `tolerance` above the model's own permits a rougher answer.
+
+        Raises ConvergenceError, with `point` the index into `strain`.
+        """

@@ -1,0 +1,1 @@
+"""One cell: patterns, the Green table, transforms, integration points, schemes, tangents."""

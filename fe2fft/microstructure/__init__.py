@@ -1,0 +1,1 @@
+"""Labelled voxels and shape generators."""
