@@ -1,11 +1,30 @@
 """A mesh as plain arrays, with its named sets."""
 
+import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from fe2fft.errors import InputError, suggestion
 from fe2fft.tensors import Array
 
+CELL_TYPES = {
+    "triangle": (2, 3),
+    "triangle6": (2, 6),
+    "quad": (2, 4),
+    "quad8": (2, 8),
+    "quad9": (2, 9),
+    "tetra": (3, 4),
+    "tetra10": (3, 10),
+    "hexahedron": (3, 8),
+    "hexahedron20": (3, 20),
+    "hexahedron27": (3, 27),
+}
+"""The dimension and the number of nodes of each cell type."""
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
     """Nodes, the cells of the body, and named sets. One name may stand in several kinds of set."""
 
@@ -21,6 +40,122 @@ class Mesh:
     node_sets: dict[str, Array] = field(default_factory=dict)
     """Node numbers."""
 
+    def __post_init__(self) -> None:
+        for key in ("cells", "cell_sets", "face_sets", "node_sets"):
+            table = getattr(self, key)
+            if not isinstance(table, Mapping) or not all(isinstance(name, str) for name in table):
+                raise InputError(f"a mesh's {key} must be a dict of arrays by name")
+        points = _points(self.points)
+        cells = _cells(self.cells, len(points))
+        vars(self).update(points=_in_dimension(points, cells), cells=cells)
+        vars(self).update(
+            cell_sets={
+                name: _numbers(f"cell set {name!r}", members, self.n_cells).ravel()
+                for name, members in self.cell_sets.items()
+            },
+            face_sets={
+                name: _faces(f"face set {name!r}", members, len(points), self.dim)
+                for name, members in self.face_sets.items()
+            },
+            node_sets={
+                name: _numbers(f"node set {name!r}", members, len(points)).ravel()
+                for name, members in self.node_sets.items()
+            },
+        )
+
     @property
     def dim(self) -> int:
         return self.points.shape[1]
+
+    @property
+    def n_cells(self) -> int:
+        return sum(len(nodes) for nodes in self.cells.values())
+
+    def __repr__(self) -> str:
+        cells = ", ".join(f"{len(nodes):,} {kind}" for kind, nodes in self.cells.items())
+        sets = ", ".join(set_names(self)) or "none"
+        return f"<Mesh: {self.dim}D, {len(self.points):,} nodes, {cells}; sets: {sets}>"
+
+
+def set_names(mesh: Mesh) -> list[str]:
+    return list({**mesh.face_sets, **mesh.node_sets, **mesh.cell_sets})
+
+
+def digest(mesh: Mesh) -> str:
+    """A hash of the nodes, the cells and the sets."""
+    sha = hashlib.sha256(mesh.points.astype("<f8").tobytes())
+    sets = (mesh.cell_sets, mesh.face_sets, mesh.node_sets)
+    for table in (mesh.cells, *(dict(sorted(table.items())) for table in sets)):
+        for name, numbers in table.items():
+            sha.update(f"{name}{numbers.shape}".encode() + numbers.astype("<i8").tobytes())
+        sha.update(b";")
+    return sha.hexdigest()[:16]
+
+
+def _points(given: object) -> Array:
+    try:
+        points = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("a mesh's points must be an array of numbers") from None
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise InputError(f"a mesh's points must have the shape (nodes, 2 or 3), not {points.shape}")
+    if not np.isfinite(points).all():
+        node = np.flatnonzero(~np.isfinite(points).all(axis=1))[0]
+        raise InputError(f"node {node} of the mesh has a coordinate that is not finite")
+    return points
+
+
+def _cells(given: Mapping[str, Array], n_nodes: int) -> dict[str, Array]:
+    cells = {}
+    for kind, members in given.items():
+        if kind not in CELL_TYPES:
+            raise InputError(f"cell type {kind!r} cannot be used; {suggestion(kind, CELL_TYPES)}")
+        nodes = _numbers(f"the {kind} cells", members, n_nodes)
+        if nodes.size == 0:
+            continue
+        if nodes.shape[1:] != CELL_TYPES[kind][1:]:
+            raise InputError(
+                f"the {kind} cells must have the shape (cells, {CELL_TYPES[kind][1]}), "
+                f"not {nodes.shape}"
+            )
+        cells[kind] = nodes
+    if not cells:
+        raise InputError("the mesh has no cells")
+    return cells
+
+
+def _in_dimension(points: Array, cells: Mapping[str, Array]) -> Array:
+    """The points with as many coordinates as the cells have dimensions."""
+    dims = {CELL_TYPES[kind][0] for kind in cells}
+    if len(dims) > 1:
+        raise InputError(f"the mesh mixes 2D and 3D cells: {', '.join(cells)}")
+    dim = dims.pop()
+    if points.shape[1] < dim:
+        raise InputError(f"{', '.join(cells)} cells need points with three coordinates")
+    if points.shape[1] > dim and np.ptp(points[:, 2]) > 1e-6 * np.ptp(points, axis=0).max():
+        raise InputError("a mesh of 2D cells must lie in a plane of constant z")
+    return points[:, :dim]
+
+
+def _faces(what: str, given: object, n_nodes: int, dim: int) -> Array:
+    faces = _numbers(what, given, n_nodes, least=-1 if dim == 3 else 0)
+    width = 2 * dim - 2
+    if faces.size == 0:
+        return faces.reshape(0, width)
+    if faces.ndim != 2 or not dim <= faces.shape[1] <= width:
+        raise InputError(f"{what} must have a row of corner nodes for each face, not {faces.shape}")
+    return np.pad(faces, ((0, 0), (0, width - faces.shape[1])), constant_values=-1)
+
+
+def _numbers(what: str, given: object, size: int, least: int = 0) -> Array:
+    """An array of indices below `size`."""
+    try:
+        numbers = np.asarray(given)
+    except ValueError:
+        raise InputError(f"{what} must have rows of equal length") from None
+    if numbers.size and numbers.dtype.kind not in "iu":
+        raise InputError(f"{what} must hold whole numbers, not {numbers.dtype}")
+    if numbers.size and not least <= numbers.min() <= numbers.max() < size:
+        wrong = numbers.max() if numbers.max() >= size else numbers.min()
+        raise InputError(f"{what}: number {wrong} is not between 0 and {size - 1}")
+    return numbers.astype(np.int64, copy=False)
