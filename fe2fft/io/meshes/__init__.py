@@ -1,0 +1,94 @@
+"""Meshes from files, with their named sets. A format is a module with `read(path) -> Draft`."""
+
+import lzma
+import os
+import re
+import zlib
+from importlib import import_module
+from pathlib import Path
+
+from fe2fft.errors import InputError
+from fe2fft.io.meshes.cleaning import clean
+from fe2fft.macro.mesh import Mesh
+
+_FORMATS = {
+    ".msh": "gmsh",
+    ".msh2": "gmsh",
+    ".msh4": "gmsh",
+    ".inp": "abaqus",
+    ".vtu": "vtu",
+    ".pvtu": "vtu",
+    ".vtk": "vtk_legacy",
+    ".xdmf": "xdmf",
+    ".xmf": "xdmf",
+    ".med": "med",
+    ".rmed": "med",
+    ".mmed": "med",
+    ".exo": "exodus",
+    ".e": "exodus",
+    ".ex2": "exodus",
+    ".g": "exodus",
+    ".gen": "exodus",
+}
+SUFFIXES = tuple(_FORMATS)
+
+_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+    lzma.LZMAError,
+    zlib.error,
+)
+"""What the libraries under the readers raise on a file that breaks its format."""
+
+
+def read_mesh(path: str | os.PathLike[str]) -> Mesh:
+    """The body in a Gmsh, Abaqus, VTK, XDMF, MED or Exodus file, with its named sets.
+
+    Nodes that no cell uses are left out, a cell listed twice counts once, a mesh at constant z is
+    2D, and 2D cells run counter-clockwise.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the path of a mesh file, not {path!r}")
+    file = Path(path)
+    try:
+        return clean(import_module(f"{__name__}.{_format(file)}").read(file))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    except PermissionError as error:
+        raise InputError(f"{error.filename or file}: no permission to read it") from None
+    except MemoryError:
+        raise InputError(f"{file}: the mesh does not fit in memory") from None
+    except _DAMAGE as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{file}: damaged, or not a {file.suffix} mesh ({cause})") from error
+
+
+def is_mesh(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is meant as a mesh. A legacy VTK file may hold voxels instead."""
+    file = Path(path)
+    if file.suffix.lower() == ".vtk" and file.is_file() and os.access(file, os.R_OK):
+        with file.open("rb") as stream:
+            return bool(re.search(rb"(?i)DATASET\s+(UNSTRUCTURED|POLYDATA)", stream.read(1024)))
+    return file.suffix.lower() in _FORMATS
+
+
+def _format(file: Path) -> str:
+    if not file.is_file():
+        raise InputError("this is a folder, not a mesh" if file.is_dir() else "no such file")
+    suffix = file.suffix.lower()
+    if suffix not in _FORMATS:
+        hint = {
+            ".h5": "give the .xdmf file that describes this one",
+            ".geo": "mesh this geometry with Gmsh first",
+        }.get(suffix, f"a mesh file ends in {', '.join(SUFFIXES)}")
+        raise InputError(f"not a known kind of mesh file; {hint}")
+    if not file.stat().st_size:
+        raise InputError("the file is empty")
+    return _FORMATS[suffix]
