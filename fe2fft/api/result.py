@@ -1,0 +1,283 @@
+"""The result of a structure along its load steps."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fe2fft.api.micro_fields import MicroFields
+from fe2fft.errors import InputError, choice, number, suggestion
+from fe2fft.io.output import account, cells
+from fe2fft.io.output.folder import PathLike, claim_folder
+from fe2fft.io.output.pictures import curves
+from fe2fft.io.output.pictures.drawings import FIELDS, VIEW, Drawing, field_name
+from fe2fft.io.output.pictures.surface import Surface
+from fe2fft.io.output.run_writer import RunWriter, Zooms
+from fe2fft.io.output.summary import heading, plain
+from fe2fft.macro.discretisation import Discretisation
+from fe2fft.macro.stepping import Step
+from fe2fft.tensors import Array, to_tensor, von_mises
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Result:
+    """The finished steps of a run, as arrays whose first axis is the step.
+
+    It keeps the list `steps` itself, and so follows a run that appends to it.
+    """
+
+    def __init__(
+        self,
+        discretisation: Discretisation,
+        materials: Mapping[str | None, Any],
+        steps: list[Step],
+        status: str,
+        seconds: dict[str, float],
+        ranks: int,
+        settings: dict[str, Any],
+        extra: dict[str, Any] | None = None,
+        error: dict[str, Any] | None = None,
+        *,
+        warnings: Sequence[str] = (),
+        zooms: Zooms | None = None,
+        root: bool = True,
+        folder: Path | None = None,
+    ) -> None:
+        self.mesh = discretisation.mesh
+        """The mesh that was solved, with any nodes that raising its order added."""
+        self.coordinates: Array = discretisation.coordinates
+        """(points, dim): where the integration points lie."""
+        self.weights: Array = discretisation.weights
+        """(points,): their weights in an integral over the body."""
+        self.materials = materials
+        self.status = status
+        self.seconds = seconds
+        self.ranks = ranks
+        self.settings = settings
+        self.extra = {} if extra is None else extra
+        """Further keys of the summary."""
+        self.error = error
+        """Ratios `measured`, `worst` and `displacement`, and the count `replayed`; or None."""
+        self.warnings = list(warnings)
+        self.zooms = dict(zooms or {})
+        self.folder = folder
+        """Where it was last written."""
+        self._discretisation = discretisation
+        self._steps = steps
+        self._root = root
+        self._rows: list[tuple[Step, dict[str, Any]]] = []
+        self._arrays: dict[str, Array] = {}
+
+    @property
+    def load_factors(self) -> Array:
+        return np.array([step.load_factor for step in self._steps], dtype=float)
+
+    @property
+    def iterations(self) -> Array:
+        """(steps,): linear solves, the predictor's too."""
+        return np.array([step.iterations for step in self._steps], dtype=int)
+
+    @property
+    def cuts(self) -> Array:
+        return np.array([step.cuts for step in self._steps], dtype=int)
+
+    @property
+    def reactions(self) -> dict[str, Array]:
+        """(steps, dim) by name: the force that each support puts on the body."""
+        return self._vectors([step.reactions for step in self._steps])
+
+    @property
+    def probes(self) -> dict[str, Array]:
+        """(steps, dim) by name: the displacement of each probe."""
+        return self._vectors([step.probes for step in self._steps])
+
+    @property
+    def displacement(self) -> Array:
+        """(steps, nodes, dim), at `mesh.points`."""
+        return self._stacked("displacement", lambda step: step.displacement, self.mesh.points.shape)
+
+    @property
+    def stress(self) -> Array:
+        """(steps, points, 3, 3)"""
+        return self._stacked("stress", lambda s: to_tensor(s.stress), (len(self.weights), 3, 3))
+
+    @property
+    def strain(self) -> Array:
+        """(steps, points, 3, 3)"""
+        return self._stacked("strain", lambda s: to_tensor(s.strain), (len(self.weights), 3, 3))
+
+    @property
+    def von_mises(self) -> Array:
+        """(steps, points)"""
+        return self._stacked("von_mises", lambda step: von_mises(step.stress), self.weights.shape)
+
+    @property
+    def plastic_strain(self) -> Array:
+        """(steps, points): the accumulated plastic strain, averaged over each point's cell."""
+        return self._stacked("plastic_strain", lambda step: step.plastic_strain, self.weights.shape)
+
+    @property
+    def micro_fields(self) -> dict[str, MicroFields]:
+        """The fields of the cell at each probe that asked for them, at the last step."""
+        return {name: MicroFields(fields) for name, (fields, _) in self.zooms.items()}
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        materials = [
+            {"region": region} | cells.digest(material)
+            for region, material in self.materials.items()
+        ]
+        counts = {kind: len(block) for kind, block in self.mesh.cells.items()}
+        body = {
+            "ranks": self.ranks,
+            "points": len(self.weights),
+            "analysis": self._discretisation.structure.analysis,
+            "mesh": {"nodes": len(self.mesh.points), "cells": counts},
+            "materials": materials,
+            "error": {"measured": None} | (self.error or {}),
+            "warnings": self.warnings,
+        }
+        shared = heading("run", self.status, self.settings, self.seconds)
+        return shared | plain(body | self.extra) | {"steps": self._step_rows()}
+
+    def account(self) -> str:
+        """A few lines: what was solved, the reactions, the error, the time and the files."""
+        return account.account(self.summary(), self.folder)
+
+    def write(self, folder: PathLike, *, overwrite: bool = False, fields: bool = True) -> None:
+        """Write the summary, history, pictures and report; with `fields`, the time series too.
+
+        Under MPI the first rank writes and the others return at once.
+        """
+        if not self._root:
+            return
+        claimed = claim_folder(folder, overwrite=overwrite)
+        writer = RunWriter(claimed, self._discretisation, self.materials, fields, resumable=False)
+        writer.finish(self.summary(), self._steps, self.zooms)
+        self.seconds["output"] = self.seconds.get("output", 0.0) + writer.seconds
+        self.folder = Path(folder).expanduser()
+
+    def plot_load_curve(
+        self, ax: "Axes | None" = None, *, reaction: str | None = None, probe: str | None = None
+    ) -> "Axes":
+        """Plot a `reaction` ("top.y"), or the main ones, against a `probe` ("tip.y") or the load."""
+        steps = self._step_rows()
+        names = None if reaction is None else [self._component("reaction", reaction)]
+        against = "" if probe is None else self._component("probe", probe)
+        return _draw(curves.reaction_chart(steps, names, against), ax)
+
+    def plot_field(
+        self,
+        field: str = "von_mises",
+        ax: "Axes | None" = None,
+        *,
+        step: int = -1,
+        magnify: float = 0.0,
+        cmap: str = "viridis",
+        limits: tuple[float, float] | None = None,
+        view: tuple[float, float] = VIEW,
+    ) -> "Axes":
+        """Plot `von_mises`, `plastic_strain`, `displacement`, or a component such as `stress_xy`.
+
+        `step` is an index, as into the arrays. The body is drawn moved by `magnify` times its
+        displacement. In 3D its surface is seen from `view`, an elevation and azimuth in degrees.
+        """
+        moves = ("displacement", *(f"displacement_{axis}" for axis in "xyz"[: self.mesh.dim]))
+        name = field_name(field, (*FIELDS, *moves))
+        done = len(self._steps)
+        if not isinstance(step, Integral) or not -done <= step < done:
+            raise InputError(f"step = {step!r} is no index into the {done} finished steps")
+        surface = Surface(self._discretisation)
+        drawing = surface.field(self._steps[step], name, number("magnify", magnify))
+        return _draw(drawing, ax, cmap=cmap, limits=limits, view=view)
+
+    def plot_convergence(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the relative residual after each linear solve."""
+        return _draw(curves.residual_chart(self._step_rows()), ax)
+
+    def plot_microstructure(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        region: str | None = None,
+        normal: str | None = None,
+        position: float = 0.5,
+    ) -> "Axes":
+        """Plot the phases; of a 3D cell, the slice `normal` to an axis at a share of that edge."""
+        return _draw(cells.phase_map(self._material(region), normal, position), ax)
+
+    def plot_pattern(
+        self, ax: "Axes | None" = None, *, region: str | None = None, normal: str | None = None
+    ) -> "Axes":
+        """Plot the kept frequencies; of a 3D cell, in the plane through zero `normal` to an axis."""
+        return _draw(cells.pattern_map(self._material(region), normal), ax)
+
+    def __repr__(self) -> str:
+        summary = self.summary()
+        facts = dict(account.entries(summary))
+        parts = [account.headline(summary).lower(), facts["Structure"]]
+        if "Reactions" in facts:
+            parts.append(f"reactions {facts['Reactions']}")
+        return f"<Result: {'; '.join(parts)}>"
+
+    def _step_rows(self) -> list[dict[str, Any]]:
+        """The `steps` of the summary. A run asks after each step, so rows are made only once."""
+        while self._rows and not (
+            len(self._rows) <= len(self._steps)
+            and self._rows[-1][0] is self._steps[len(self._rows) - 1]
+        ):
+            self._rows.pop()
+        for step in self._steps[len(self._rows) :]:
+            self._rows.append((step, _row(step)))
+        return [row for _, row in self._rows]
+
+    def _stacked(self, name: str, of: Callable[[Step], Array], shape: tuple[int, ...]) -> Array:
+        if name not in self._arrays or len(self._arrays[name]) != len(self._steps):
+            self._arrays[name] = np.empty((len(self._steps), *shape))
+            for index, step in enumerate(self._steps):
+                self._arrays[name][index] = of(step)
+        return self._arrays[name]
+
+    def _vectors(self, tables: list[dict[str, dict[str, float]]]) -> dict[str, Array]:
+        axes = "xyz"[: self.mesh.dim]
+        return {
+            name: np.array([[table[name].get(axis, 0.0) for axis in axes] for table in tables])
+            for name in (tables[0] if tables else ())
+        }
+
+    def _component(self, key: str, name: str) -> str:
+        known = curves.series(self._step_rows(), f"{key}s")
+        return name if isinstance(name, str) and name in known else choice(key, name, known)
+
+    def _material(self, region: str | None) -> Any:
+        if region is None and len(self.materials) == 1:
+            return next(iter(self.materials.values()))
+        if region not in self.materials:
+            names = [name for name in self.materials if name is not None]
+            raise InputError(f"region = {region!r} has no material; {suggestion(region, names)}")
+        return self.materials[region]
+
+
+def _row(step: Step) -> dict[str, Any]:
+    row = {
+        "load_factor": step.load_factor,
+        "iterations": step.iterations,
+        "cuts": step.cuts,
+        "reactions": step.reactions,
+        "probes": step.probes,
+        "max_displacement": np.linalg.norm(step.displacement, axis=1).max(),
+        "max_von_mises": von_mises(step.stress).max(),
+        "max_plastic_strain": step.plastic_strain.max(),
+        "residuals": step.residuals,
+    }
+    return plain(row)
+
+
+def _draw(drawing: Drawing, ax: "Axes | None", **options: Any) -> "Axes":
+    from fe2fft.io.output.pictures.axes import draw
+
+    return draw(drawing, ax, **options)

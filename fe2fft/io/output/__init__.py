@@ -1,0 +1,1 @@
+"""What a run or a cell leaves behind: summary, tables, ParaView files, pictures and the report."""

@@ -1,0 +1,158 @@
+"""The closing account of a run or a cell, from its summary: for the terminal and the report."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fe2fft.io.output.pictures.curves import main_ones, series
+from fe2fft.io.output.summary import Summary
+
+_VERDICTS = {
+    "running": "Running after",
+    "completed": "Completed",
+    "not-converged": "Did not converge after",
+    "stopped": "Stopped after",
+}
+
+
+def headline(summary: Summary) -> str:
+    steps = summary["steps"]
+    text = f"{_VERDICTS[summary['status']]} {counted(len(steps), 'step')}"
+    if steps and "load_factor" in steps[-1]:
+        text += f", at load factor {steps[-1]['load_factor']:g}"
+    return text
+
+
+def entries(summary: Summary) -> list[tuple[str, str]]:
+    """What was solved, what came out, and how long it took."""
+    lines = _run(summary) if summary["command"] == "run" else _cell(summary)
+    seconds = summary["seconds"]
+    phases = {name: seconds[name] for name in ("setup", "solve", "verify", "output")}
+    parts = ", ".join(f"{name} {duration(spent)}" for name, spent in phases.items() if spent)
+    time = duration(sum(phases.values()))
+    if summary.get("ranks", 1) > 1:
+        time += f" on {summary['ranks']} ranks"
+    return [*lines, ("Time", f"{time} ({parts})" if parts else time)]
+
+
+def warning_lines(summary: Summary) -> list[str]:
+    return [
+        line if line.startswith("Warning") else f"Warning: {line}" for line in summary["warnings"]
+    ]
+
+
+def account(summary: Summary, folder: Path | None) -> str:
+    lines = entries(summary)
+    if folder is not None:
+        names = ("report.html", "summary.json", "history.csv", "fields.pvd")
+        present = ", ".join(name for name in names if (folder / name).exists())
+        lines.append(("Files", f"{folder}: {present}".replace(".pvd", ".pvd (for ParaView)")))
+    body = [f"  {name:<11}{text}" for name, text in lines]
+    # Names come from files, and must not reach the terminal as control codes.
+    return "\n".join(
+        "".join(letter if letter.isprintable() else " " for letter in line)
+        for line in (f"{headline(summary)}.", *body, *warning_lines(summary))
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 99.5:
+        return f"{seconds:.2g} s" if seconds >= 0.01 else f"{1000 * seconds:.1f} ms"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def percent(ratio: float) -> str:
+    return f"{100 * ratio:.2g} %" if ratio < 0.995 else f"{100 * ratio:,.0f} %"
+
+
+def _run(summary: Summary) -> list[tuple[str, str]]:
+    mesh, steps = summary["mesh"], summary["steps"]
+    cells = " and ".join(f"{count:,} {kind}" for kind, count in mesh["cells"].items())
+    points = counted(summary["points"], "integration point")
+    lines = [("Structure", f"{summary['analysis']}, {cells} elements, {points}")]
+    lines += [("Material", _material(material)) for material in summary["materials"]]
+    if steps:
+        for title, key in (("Reactions", "reactions"), ("Probes", "probes")):
+            last = {name: values[-1:] for name, values in series(steps, key).items()}
+            # After unloading, what is left of a reaction is round-off: choose by the whole path.
+            if names := main_ones(series(steps, key), most=6):
+                lines.append((title, ", ".join(f"{name} = {last[name][0]:.6g}" for name in names)))
+        peaks = (
+            f"{name} {steps[-1][key]:.4g}"
+            for name, key in (
+                ("displacement", "max_displacement"),
+                ("von Mises stress", "max_von_mises"),
+                ("plastic strain", "max_plastic_strain"),
+            )
+            if steps[-1][key]
+        )
+        iterations, cuts = (sum(step[key] for step in steps) for key in ("iterations", "cuts"))
+        lines.append(("Largest", ", ".join(peaks) or "all fields are zero"))
+        lines.append(("Newton", f"{counted(iterations, 'iteration')}, {counted(cuts, 'cut')}"))
+    if any("shape" in material for material in summary["materials"]):
+        lines.append(("Error", _error(summary["error"], summary["materials"])))
+    return lines
+
+
+def _cell(summary: Summary) -> list[tuple[str, str]]:
+    lines = [("Material", _material(summary["micro"]))]
+    steps = summary["steps"]
+    for key in ("strain", "stress") if steps else ():
+        last = steps[-1][key]
+        floor = 1e-6 * max(abs(value or 0) for value in last.values())
+        named = [f"{name} = {value:.6g}" for name, value in last.items() if abs(value or 0) > floor]
+        lines.append((key.title(), ", ".join(named) or "0"))
+    if summary["tangent"]:
+        diagonal = {
+            name: value for name, value in summary["tangent"].items() if name[:2] == name[2:]
+        }
+        lines.append(("Tangent", ", ".join(f"{n} = {v or 0:.6g}" for n, v in diagonal.items())))
+    if steps:
+        lines.append(("Solver", counted(sum(step["iterations"] for step in steps), "iteration")))
+    return lines
+
+
+def _material(material: Mapping[str, Any]) -> str:
+    region = f"{material['region']}: " if material.get("region") else ""
+    if "shape" not in material:
+        return f"{region}{material['law']}, without a microstructure"
+    parts = [
+        "x".join(map(str, material["shape"])) + " voxels",
+        counted(material["phases"], "phase"),
+    ]
+    if _unreduced(material):
+        parts.append("all frequencies")
+    else:
+        parts.append(f"{material['pattern']} pattern")
+        if kept := material.get("frequencies"):
+            parts[-1] += (
+                f" of {kept:,} frequencies ({100 * kept / math.prod(material['shape']):.3g} %)"
+            )
+    if grid := material.get("grid"):
+        parts.append(f"grid {'x'.join(map(str, grid)) if isinstance(grid, list) else grid}")
+    return region + ", ".join(parts)
+
+
+def _unreduced(material: Mapping[str, Any]) -> bool:
+    return material.get("pattern", "full") == "full" and not material.get("grid")
+
+
+def _error(error: Mapping[str, Any], materials: list[Mapping[str, Any]]) -> str:
+    if not error["measured"] and all(map(_unreduced, materials)):
+        return "none from reduction: the cells were solved in full"
+    if error["measured"] is None:
+        return "unknown: no point was replayed with the full solver"
+    text = f"{percent(error['measured'])} in stress"
+    if isinstance(worst := error.get("worst"), float):
+        text += f" ({percent(worst)} at the worst point)"
+    if error.get("displacement") is not None:
+        text += f", about {percent(error['displacement'])} in displacement"
+    if error.get("replayed"):
+        text += f"; {counted(error['replayed'], 'point')} replayed with the full solver"
+    return text

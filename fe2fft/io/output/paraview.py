@@ -1,0 +1,111 @@
+"""Files for ParaView: a mesh's fields (.vtu), a cell's (.vti), and a time series of them (.pvd)."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+from xml.etree import ElementTree
+
+import numpy as np
+
+from fe2fft.micro.fields import Fields
+from fe2fft.tensors import NAMES, WEIGHTS, Array, von_mises
+
+if TYPE_CHECKING:  # a cell's output does without scikit-fem
+    from fe2fft.macro.discretisation import Discretisation
+    from fe2fft.macro.stepping import Step
+
+# ParaView gives six components these names, whatever the file calls them.
+_ORDER = [NAMES.index(name) for name in ("xx", "yy", "zz", "xy", "yz", "xz")]
+_SLAB_VOXELS = 1 << 18
+
+
+def series_index(files: Mapping[int, str]) -> str:
+    """The .pvd that lists a file for each step. Time is the step, as load factors may fall."""
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for step, name in files.items():
+        ElementTree.SubElement(collection, "DataSet", timestep=str(step), part="0", file=name)
+    ElementTree.indent(root)
+    return f'<?xml version="1.0"?>\n{ElementTree.tostring(root, "unicode")}\n'
+
+
+def write_vtu(path: Path, discretisation: "Discretisation", step: "Step") -> None:
+    """The displacement at the nodes; the rest as means over each cell's integration points."""
+    import meshio
+
+    mesh, cells, weights = discretisation.mesh, discretisation.cell_of_point, discretisation.weights
+    volumes = np.bincount(cells, weights)
+
+    def mean(values: Array) -> Array:
+        if values.ndim == 2:
+            return np.stack([mean(column) for column in values.T], axis=1)
+        return np.bincount(cells, weights * values) / volumes
+
+    stress, peak = mean(step.stress), np.zeros(len(volumes))
+    np.maximum.at(peak, cells, von_mises(step.stress))
+    data = {
+        "stress": _components(stress),
+        "strain": _components(mean(step.strain)),
+        "von_mises": von_mises(stress),
+        "plastic_strain": mean(step.plastic_strain),
+        "von_mises_peak": peak,
+    }
+    ends = np.cumsum([len(block) for block in mesh.cells.values()])[:-1]
+    padding = ((0, 0), (0, 3 - mesh.dim))
+    grid = meshio.Mesh(
+        np.pad(mesh.points, padding),
+        list(mesh.cells.items()),
+        point_data={"displacement": np.pad(step.displacement, padding)},
+        cell_data={name: np.split(values, ends) for name, values in data.items()},
+    )
+    # zlib would take ten times as long, and doubles hardly shrink.
+    meshio.vtu.write(path, grid, compression=None, header_type="UInt64")
+
+
+def write_vti(path: Path, fields: Fields, labels: Array | None = None) -> None:
+    """Voxel data in single precision, converted slab by slab so that no field is copied whole."""
+    shape = fields.plastic_strain.shape
+    arrays: list[tuple[str, str, int, Array, Callable[[Array], Array]]] = [
+        ("stress", "Float32", 6, fields.stress, _components),
+        ("strain", "Float32", 6, fields.strain, _components),
+        ("von_mises", "Float32", 1, fields.stress, von_mises),
+        ("plastic_strain", "Float32", 1, fields.plastic_strain, np.asarray),
+    ]
+    if labels is not None:
+        kind = labels.dtype.name.title().replace("Uint", "UInt")
+        arrays.append(("label", kind, 1, labels, np.asarray))
+    voxels = int(np.prod(shape))
+    types = [np.dtype(kind.lower()).newbyteorder("<") for _, kind, *_ in arrays]
+    sizes = [voxels * array[2] * dtype.itemsize for array, dtype in zip(arrays, types, strict=True)]
+
+    extent = " ".join(f"0 {n}" for n in (*shape, 0)[:3])
+    edges = (np.asarray(fields.size, dtype=float) / shape).tolist()
+    spacing = " ".join(map(repr, (*edges, min(edges))[:3]))
+    lines = [
+        '<?xml version="1.0"?>',
+        '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
+        f'<ImageData WholeExtent="{extent}" Origin="0 0 0" Spacing="{spacing}">',
+        f'<Piece Extent="{extent}">',
+        '<CellData Scalars="von_mises">',
+        *(
+            f'<DataArray Name="{name}" type="{kind}" NumberOfComponents="{width}" '
+            f'format="appended" offset="{sum(sizes[:index]) + 8 * index}"/>'
+            for index, (name, kind, width, *_) in enumerate(arrays)
+        ),
+        "</CellData>\n</Piece>\n</ImageData>",
+        '<AppendedData encoding="raw">\n_',
+    ]
+    last = len(shape) - 1
+    layers = max(1, _SLAB_VOXELS * shape[last] // voxels)
+    with open(path, "wb") as file:
+        file.write("\n".join(lines).encode())
+        for (*_, values, convert), dtype, size in zip(arrays, types, sizes, strict=True):
+            file.write(size.to_bytes(8, "little"))
+            for first in range(0, shape[last], layers):
+                slab = values.swapaxes(0, last)[first : first + layers]  # in VTK x runs fastest
+                file.write(convert(np.ascontiguousarray(slab)).astype(dtype, order="C").data)
+        file.write(b"\n</AppendedData>\n</VTKFile>\n")
+
+
+def _components(mandel: Array) -> Array:
+    return mandel[..., _ORDER] / WEIGHTS[_ORDER]

@@ -1,0 +1,122 @@
+"""Fields on a 2D mesh, or on the surface of a 3D one.
+
+Each face is split into a patch for each corner, and a patch shows the value of its cell's nearest
+integration point. Nothing is smoothed, so peaks and the jumps between materials stay as computed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fe2fft.io.output.pictures.drawings import (
+    Patches,
+    field_title,
+    field_values,
+    limits_of,
+)
+from fe2fft.macro.discretisation import Discretisation
+from fe2fft.macro.stepping import Step
+from fe2fft.tensors import Array
+
+# Faces, and edges in the order of their middle nodes, in VTK's numbering.
+_SHAPES = {
+    "triangle": ("012", "01 12 02"),
+    "quad": ("0123", "01 12 23 03"),
+    "tetra": ("021 013 123 032", "01 12 02 03 13 23"),
+    "hexahedron": ("0321 4567 0154 1265 2376 0473", "01 12 23 03 45 56 67 47 04 15 26 37"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Faces:
+    """The outer faces of the cells of one type."""
+
+    corners: Array
+    """(faces, k): node numbers."""
+    middles: Array | None
+    """(faces, k): the node between each corner and the next, in quadratic cells."""
+    cells: Array
+
+    def patches(self, nodal: Array) -> Array:
+        """Nodal values (nodes, m) at the corners of the patches: (faces · k, 4, m)."""
+        corner = nodal[self.corners]
+        after = (
+            (corner + np.roll(corner, -1, 1)) / 2 if self.middles is None else nodal[self.middles]
+        )
+        share = 4 / 3 if self.corners.shape[1] == 3 else 2  # the shape functions at the centre
+        centre = share * after.mean(1, keepdims=True) + (1 - share) * corner.mean(1, keepdims=True)
+        parts = np.broadcast_arrays(np.roll(after, 1, 1), corner, after, centre)
+        return np.stack(parts, axis=2).reshape(-1, 4, nodal.shape[1])
+
+
+class Surface:
+    def __init__(self, discretisation: Discretisation) -> None:
+        self._nodes = discretisation.mesh.points
+        self._faces = []
+        first = 0
+        for kind, cells in discretisation.mesh.cells.items():
+            self._faces.append(_outer_faces(kind, cells, first, self._nodes))
+            first += len(cells)
+        order = np.argsort(discretisation.cell_of_point, kind="stable")
+        counts = np.bincount(discretisation.cell_of_point)
+        starts = np.cumsum(counts) - counts
+        cells = np.concatenate([np.repeat(f.cells, f.corners.shape[1]) for f in self._faces])
+        candidates = order[starts[cells, None] + np.arange(counts.max()) % counts[cells, None]]
+        offsets = discretisation.coordinates[candidates] - self._at(self._nodes).mean(1)[:, None]
+        self._points = candidates[np.arange(len(cells)), np.linalg.norm(offsets, axis=2).argmin(1)]
+
+    def field(self, step: Step, name: str, magnify: float = 0.0) -> Patches:
+        """A field, on the body displaced by `magnify` times its displacement."""
+        if name.startswith("displacement"):
+            vectors = self._at(step.displacement)
+            if name == "displacement":
+                at_corners = np.linalg.norm(vectors, axis=2)
+            else:
+                at_corners = vectors[..., "xyz".index(name[-1])]
+            values, limits = at_corners.mean(1), limits_of(at_corners)
+        else:
+            everywhere = field_values(name, step.stress, step.strain, step.plastic_strain)
+            values, limits = everywhere[self._points], limits_of(everywhere)
+        title = field_title(name) + (f", shape × {magnify:g}" if magnify else "")
+        return Patches(title, self._at(self._nodes + magnify * step.displacement), values, limits)
+
+    def magnification(self, step: Step) -> float:
+        """A round factor that makes the displacement plain to see."""
+        largest = np.abs(step.displacement).max()
+        if not 0 < largest < np.inf:
+            return 0.0
+        factor = max(1.0, 0.1 * np.ptp(self._nodes, axis=0).max() / largest)
+        decade = 10.0 ** np.floor(np.log10(factor))
+        return float(max(digit for digit in (0.5, 1, 2, 5) if digit * decade <= factor) * decade)
+
+    def _at(self, nodal: Array) -> Array:
+        return np.concatenate([faces.patches(nodal) for faces in self._faces])
+
+
+def _outer_faces(kind: str, cells: Array, first: int, nodes: Array) -> _Faces:
+    shape = kind.rstrip("0123456789")
+    faces, edges = (text.split() for text in _SHAPES[shape])
+    local = np.array([[int(corner) for corner in face] for face in faces])
+    corners = cells[:, local].reshape(-1, local.shape[1])
+    outer = np.arange(len(corners))
+    if nodes.shape[1] == 3:
+        keys = np.sort(corners, axis=1)
+        order = np.lexsort(keys.T)
+        twin = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
+        outer = order[~(np.r_[twin, False] | np.r_[False, twin])]
+    owners, corners, middles = outer // len(faces), corners[outer], None
+    if kind != shape:
+        between = [
+            [edges.index("".join(sorted(a + b))) for a, b in zip(f, f[1:] + f[0], strict=True)]
+            for f in faces
+        ]
+        middles = cells[owners[:, None], local.max() + 1 + np.array(between)[outer % len(faces)]]
+    if nodes.shape[1] == 3:
+        # A mirrored cell is valid, and its faces point inwards.
+        ring = nodes[corners]
+        normal = np.cross(ring[:, 2] - ring[:, 0], ring[:, -1] - ring[:, 1])
+        inward = (normal * (ring.mean(1) - nodes[cells[owners]].mean(1))).sum(1) < 0
+        corners[inward] = corners[inward, ::-1]
+        if middles is not None:
+            middles[inward] = np.roll(middles[inward, ::-1], -1, axis=1)
+    return _Faces(corners, middles, first + owners)

@@ -1,0 +1,120 @@
+"""Maps of a cell: its phases, its frequency pattern and its fields; slices in 3D."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fe2fft.errors import InputError, choice, number
+from fe2fft.io.output.pictures.drawings import (
+    Map,
+    colour,
+    field_title,
+    field_values,
+    limits_of,
+)
+from fe2fft.micro.fields import Fields
+from fe2fft.micro.rve import RVE
+from fe2fft.tensors import NAMES, Array
+
+STRAINS = tuple(f"strain_{name}" for name in NAMES)
+
+_MOST_PIXELS = 2048
+_MOST_IN_LEGEND = 8
+
+
+@dataclass(frozen=True)
+class Section:
+    """The plane of voxels normal to an axis, at a share of the cell's edge; all of a 2D cell."""
+
+    normal: int = 2
+    position: float = 0.5
+
+    @property
+    def axes(self) -> list[int]:
+        return [axis for axis in range(3) if axis != self.normal]
+
+    def cut(self, values: Array, dim: int) -> Array:
+        """A view of the plane, thinned where it has more voxels than a picture has pixels."""
+        if dim == 3:
+            layers = values.shape[self.normal]
+            values = np.moveaxis(values, self.normal, 0)[
+                min(int(self.position * layers), layers - 1)
+            ]
+        right, up = (-(-n // _MOST_PIXELS) for n in values.shape[:2])
+        return values[::right, ::up]
+
+    def map(self, title: str, values: Array, size: Array) -> Map:
+        right, up = self.axes
+        if len(size) == 3:
+            title += f" at {'xyz'[self.normal]} = {self.position * size[self.normal]:.4g}"
+        return Map(title, values, (0, size[right], 0, size[up]), ("xyz"[right], "xyz"[up]))
+
+
+def sections(shape: tuple[int, ...]) -> list[Section]:
+    """The middle planes that are worth showing: those more than one voxel wide."""
+    if len(shape) == 2:
+        return [Section()]
+    planes = [Section(normal) for normal in (2, 1, 0)]
+    wide = [plane for plane in planes if all(shape[axis] > 1 for axis in plane.axes)]
+    return wide or [Section(2 if shape[2] == 1 else 1)]
+
+
+def section(shape: tuple[int, ...], normal: str | None, position: float) -> Section:
+    """The plane that a user asks for."""
+    if not 0 <= number("position", position) <= 1:
+        raise InputError(f"position is a share of the cell's edge, from 0 to 1, not {position}")
+    if normal is None:
+        return Section(sections(shape)[0].normal, position)
+    return Section(
+        "xyz".index(choice("normal", normal, "xyz" if len(shape) == 3 else "z")), position
+    )
+
+
+def field_maps(fields: Fields, name: str, planes: list[Section]) -> list[Map]:
+    """One field on each of the planes, with one colour scale."""
+    size = np.asarray(fields.size)
+    arrays = (fields.stress, fields.strain, fields.plastic_strain)
+    values = [
+        field_values(name, *(plane.cut(array, len(size)) for array in arrays)) for plane in planes
+    ]
+    limits = limits_of(*values)
+    return [
+        replace(plane.map(field_title(name), part, size), limits=limits)
+        for plane, part in zip(planes, values, strict=True)
+    ]
+
+
+def phase_maps(rve: RVE, planes: list[Section]) -> list[Map]:
+    names = [""] * len(rve.laws)
+    if len(rve.laws) <= _MOST_IN_LEGEND:
+        names = [
+            f"{law.describe().get('law', 'law')}, {100 * np.mean(rve.phase == index):.3g} %"
+            for index, law in enumerate(rve.laws)
+        ]
+    classes = tuple((name, colour(index)) for index, name in enumerate(names))
+    size = rve.microstructure.size
+    return [
+        replace(plane.map("phases", plane.cut(rve.phase, len(size)), size), classes=classes)
+        for plane in planes
+    ]
+
+
+def pattern_map(mask: Array, plane: Section) -> Map:
+    """The kept frequencies, `mask` in FFT order, in the plane through k = 0."""
+    kept = np.fft.fftshift(mask if mask.ndim == 2 else np.moveaxis(mask, plane.normal, 0)[0])
+    title = f"{np.count_nonzero(mask):,} frequencies ({100 * mask.mean():.3g} %)"
+    if mask.ndim == 3:
+        title += f", at k{'xyz'[plane.normal]} = 0"
+    # A few low frequencies on a fine grid would be a speck.
+    reach = max(16, int(1.5 * np.abs(np.argwhere(kept) - np.array(kept.shape) // 2).max(initial=0)))
+    (left, right), (bottom, top) = (
+        (max(0, n // 2 - reach), min(n, n // 2 + reach + 1)) for n in kept.shape
+    )
+    x, y = (n // 2 + 0.5 for n in kept.shape)
+    return Map(
+        title,
+        kept[left:right, bottom:top].astype(np.uint8),
+        (left - x, right - x, bottom - y, top - y),
+        (f"k{'xyz'[plane.axes[0]]}", f"k{'xyz'[plane.axes[1]]}"),
+        classes=(("left out", "#eef1f4"), ("kept", "#1b2a3a")),
+    )

@@ -1,0 +1,178 @@
+"""Writes a run's folder step by step, so that it opens and resumes after a kill at any moment.
+
+Each file is replaced whole, and a step's own files come before those that list it.
+"""
+
+import re
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from fe2fft.io.output.cells import microstructure_picture, write_fields
+from fe2fft.io.output.folder import Folder
+from fe2fft.io.output.paraview import series_index, write_vtu
+from fe2fft.io.output.pictures import curves
+from fe2fft.io.output.pictures.png import png
+from fe2fft.io.output.pictures.surface import Surface
+from fe2fft.io.output.report import report
+from fe2fft.io.output.restart import load_step, save_step
+from fe2fft.io.output.spreadsheet import history_csv
+from fe2fft.io.output.summary import Summary, to_json, with_output_time
+from fe2fft.macro.discretisation import Discretisation
+from fe2fft.macro.stepping import Step
+from fe2fft.micro.fields import Fields
+from fe2fft.micro.rve import RVE
+
+Zooms = Mapping[str, tuple[Fields, RVE]]
+"""The fields of the cell at each probe."""
+
+_RESTART = "restart/step_{:04d}.npz"
+_FIELDS = "fields/step_{:04d}.vtu"
+_OF_A_STEP = re.compile(r"(?:restart|fields)/step_(\d+)\.\w+")
+_OF_THE_END = re.compile(r".*\.png|probes/.*|report\.html")
+
+
+class RunWriter:
+    """For one rank. Without `resumable`, the steps are not stored for `recall`."""
+
+    def __init__(
+        self,
+        folder: Folder,
+        discretisation: Discretisation,
+        materials: Mapping[str | None, Any],
+        fields: bool = True,
+        resumable: bool = True,
+    ) -> None:
+        self.folder = folder
+        self.seconds = 0.0
+        """The time spent writing. It is added to that of each summary that is written."""
+        self._discretisation = discretisation
+        self._materials = materials
+        self._fields = fields
+        self._resumable = resumable
+        self._written = 0
+        self._shown: dict[int, str] = {}
+        self._stale = True
+
+    def recall(self, count: int) -> list[Step]:
+        """The first steps of an earlier run. The next update drops whatever came after them."""
+        steps = [load_step(self.folder.path / _RESTART.format(n)) for n in range(1, count + 1)]
+        self.rewind(count)
+        return steps
+
+    def rewind(self, count: int) -> None:
+        """Take only the first `count` steps in the folder as valid."""
+        self._written, self._stale = count, True
+        names = {number: _FIELDS.format(number) for number in range(1, count + 1)}
+        self._shown = {number: name for number, name in names.items() if self.folder.holds(name)}
+
+    def update(self, summary: Summary, steps: Sequence[Step]) -> None:
+        """Bring the folder up to date with the steps so far."""
+        start = time.perf_counter()
+        if len(steps) < self._written:
+            self.rewind(len(steps))
+        if self._stale:
+            self._drop_later(summary)
+        for number, step in enumerate(steps, start=1):
+            if self._resumable and number > self._written:
+                with self.folder.replace(_RESTART.format(number)) as path:
+                    save_step(path, step)
+            if self._fields and number not in self._shown:
+                with self.folder.replace(_FIELDS.format(number)) as path:
+                    write_vtu(path, self._discretisation, step)
+                self._shown[number] = _FIELDS.format(number)
+        self._written = len(steps)
+        self.seconds += time.perf_counter() - start
+        self._write_lists(summary)
+
+    def finish(self, summary: Summary, steps: Sequence[Step], zooms: Zooms | None = None) -> None:
+        """Update, then add the pictures and the report."""
+        # Only a folder that has all its files says that it is completed.
+        self.update(summary | {"status": "running"}, steps)
+        start = time.perf_counter()
+        figures = {}
+        if steps:
+            figures["Load curve"] = [self._load_curve(summary["steps"])]
+        if steps and self._fields:
+            figures["Fields"] = [self._field_picture(steps[-1])]
+        if zooms and self._fields:
+            figures["Cells at the probes"] = [
+                (write_fields(self.folder, f"probes/{stem}", *zooms[name]), f"Probe {name}.")
+                for name, stem in _stems(zooms).items()
+            ]
+        figures["Microstructure"] = self._microstructures()
+        if steps:
+            figures["Convergence"] = [self._convergence(summary["steps"])]
+        self.seconds += time.perf_counter() - start
+        summary = with_output_time(summary, self.seconds)
+        self.folder.write("report.html", report(summary, figures))
+        self.folder.write("summary.json", to_json(summary))
+
+    def _write_lists(self, summary: Summary) -> None:
+        start = time.perf_counter()
+        if self._shown:
+            self.folder.write("fields.pvd", series_index(dict(sorted(self._shown.items()))))
+        else:
+            self.folder.remove("fields.pvd")
+        self.folder.write("history.csv", history_csv(summary["steps"]))
+        self.folder.write("summary.json", to_json(with_output_time(summary, self.seconds)))
+        self.seconds += time.perf_counter() - start
+
+    def _drop_later(self, summary: Summary) -> None:
+        """Remove the steps that an earlier run made after the valid ones, and its report."""
+        later = [
+            name
+            for name in self.folder.names()
+            if _OF_THE_END.fullmatch(name)
+            or ((match := _OF_A_STEP.fullmatch(name)) and int(match[1]) > self._written)
+        ]
+        if later:
+            self._write_lists(
+                summary | {"status": "running", "steps": summary["steps"][: self._written]}
+            )
+            self.folder.remove(*later)
+        self._stale = False
+
+    def _load_curve(self, steps: curves.Steps) -> tuple[bytes, str]:
+        picture = png([curves.reaction_chart(steps), curves.displacement_chart(steps)])
+        self.folder.write("load_curve.png", picture)
+        return picture, "A reaction is the force that a support puts on the body."
+
+    def _convergence(self, steps: curves.Steps) -> tuple[bytes, str]:
+        picture = png([curves.residual_chart(steps), curves.iteration_chart(steps)])
+        self.folder.write("convergence.png", picture)
+        return picture, "The relative residual after each linear solve, with a line for each step."
+
+    def _field_picture(self, step: Step) -> tuple[bytes, str]:
+        surface = Surface(self._discretisation)
+        drawings = [surface.field(step, "von_mises")]
+        if step.plastic_strain.any():
+            drawings.append(surface.field(step, "plastic_strain"))
+        drawings.append(surface.field(step, "displacement", surface.magnification(step)))
+        picture = png(drawings, columns=3)
+        self.folder.write("fields.png", picture)
+        return picture, "The last step. Stress and plastic strain are the integration points' own."
+
+    def _microstructures(self) -> list[tuple[bytes, str]]:
+        figures = []
+        stems = _stems(region for region in self._materials if region is not None)
+        for region, material in self._materials.items():
+            if (figure := microstructure_picture(material)) is None:
+                continue
+            picture, caption = figure
+            name = "microstructure" if region is None else f"microstructure_{stems[region]}"
+            figures.append((picture, caption if region is None else f"Region {region}. {caption}"))
+            if self._fields:
+                self.folder.write(f"{name}.png", picture)
+        return figures
+
+
+def _stems(names: Iterable[str]) -> dict[str, str]:
+    """A file name for each name: harmless, and distinct even where letter case does not count."""
+    stems: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^\w-]+", "_", name)[:48]
+        while not stem or stem.lower() in map(str.lower, stems.values()):
+            stem += f"_{len(stems) + 1}"
+        stems[name] = stem
+    return stems
