@@ -1,0 +1,95 @@
+"""A case file as the arguments of `solve`, `solve_cell` and `compare`."""
+
+import os
+import warnings
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from fe2fft.errors import InputError, InputWarning
+from fe2fft.io.case.reader import Contents, read_contents
+
+_RUN_DEFAULT = {"pattern": "adapted", "accuracy": 0.01}
+_NEEDED = {
+    "macro": "[macro] with a mesh and its boundaries",
+    "load": "[[load]] with a strain or a stress",
+    "variant": "[[variant]] with the keys of [micro]",
+}
+
+
+class Case(Contents):
+    """A checked case file. Its micro-solvers are built when they are first asked for.
+
+    A structure is solved by `solve(case.structure, case.materials, load_factors=case.load_factors)`,
+    a cell by `solve_cell(case.cell_material, case.loads)`.
+    """
+
+    @cached_property
+    def materials(self) -> dict[str | None, Any]:
+        """A micro-solver or a law for each region of the structure.
+
+        Without [micro], an RVE gets the adapted pattern at an accuracy of 0.01.
+        """
+        default = {} if self.structure is None else _RUN_DEFAULT
+        return self._solvers(default) | self.laws
+
+    @cached_property
+    def cell_material(self) -> Any:
+        """The micro-solver or law for [[load]]. Without [micro] it solves the full problem."""
+        count = len({id(material) for material in (self.rves | self.laws).values()})
+        if count > 1:
+            raise InputError(
+                f"{self.path}: [[load]] applies to one [rve] or [material], and the case has {count}"
+            )
+        return next(iter((self._solvers({}) | self.laws).values()))
+
+    def require(self, table: Literal["macro", "load", "variant"]) -> None:
+        """Raise an InputError unless the case has that table."""
+        present = {"macro": self.structure, "load": self.loads, "variant": self.variants}
+        if not present[table]:
+            hint = ""
+            if table == "macro" and self.loads:
+                hint = "; `fe2fft cell` solves its [[load]]"
+            if table == "load" and self.structure:
+                hint = "; `fe2fft run` solves its [macro]"
+            raise InputError(f"{self.path}: the case has no {_NEEDED[table]}{hint}")
+
+    def __repr__(self) -> str:
+        counts = {"rves": self.rves, "laws": self.laws, "loads": self.loads}
+        parts = [f"{name}={len(items)}" for name, items in counts.items() if items]
+        if self.structure is not None:
+            parts.append(f"structure={self.structure!r}")
+        if self.variants:
+            parts.append(f"variants={[variant['name'] for variant in self.variants]}")
+        return f"Case({str(self.path)!r}, {', '.join(parts)})"
+
+    def _solvers(self, default: dict[str, Any]) -> dict[str | None, Any]:
+        from fe2fft.api.micro_solver import MicroSolver
+
+        keys = default if self.micro is None else self.micro
+        built: dict[int, MicroSolver] = {}
+        try:
+            for region, rve in self.rves.items():
+                if id(rve) in built:
+                    continue
+                if "load" in keys:
+                    built[id(rve)] = MicroSolver.load(keys["load"][region], rve)
+                else:
+                    built[id(rve)] = MicroSolver(rve, **keys)
+        except InputError as error:
+            raise InputError(f"{self.path}: [micro]: {error}") from None
+        return {region: built[id(rve)] for region, rve in self.rves.items()}
+
+
+def read_case(path: str | os.PathLike[str]) -> Case:
+    """Read a case file and the files that it names.
+
+    One InputError lists all its mistakes, each with its table and key. What is valid but probably
+    not meant gives an InputWarning, and stays in `Case.warnings`.
+    """
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"path must name a case file, not {path!r}")
+    case = Case(**vars(read_contents(Path(path))))
+    for text in case.warnings:
+        warnings.warn(text, InputWarning, stacklevel=2)
+    return case

@@ -1,0 +1,75 @@
+"""`fe2fft inspect`: all that is needed to write a file's case, or what a case amounts to."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from fe2fft.cli.console import say
+from fe2fft.cli.facts import case_facts, mesh_facts, microstructure_facts
+from fe2fft.cli.facts_text import as_text
+from fe2fft.errors import InputError
+from fe2fft.io import meshes, microstructures
+from fe2fft.io.case.text import locate
+
+
+def inspect(file: Path, as_json: bool, picture: Path | None, options: dict[str, str]) -> None:
+    """`options` are keys of [rve], as typed on the command line."""
+    path = locate(str(file), Path())
+    kind = _kind(path)
+    if options and kind != "microstructure":
+        raise InputError(f"--{next(iter(options))} is for a microstructure, and this is a {kind}")
+    if picture is not None and picture.suffix.lower() != ".png":
+        raise InputError(f"--picture takes the name of a PNG file, not {str(picture)!r}")
+    if picture is not None and picture.exists() and picture.samefile(path):
+        raise InputError("--picture would overwrite the file that is inspected")
+    if kind == "case":
+        from fe2fft.api.case import read_case
+
+        case = read_case(path)
+        facts = case_facts(case)
+        shown: list[Any] = list(
+            {id(rve): rve.microstructure for rve in case.rves.values()}.values()
+        )
+        shown += [] if case.structure is None else [case.structure.mesh]
+    elif kind == "mesh":
+        shown = [meshes.read_mesh(path)]
+        facts = mesh_facts(shown[0])
+    else:
+        keywords = {key: _value(key, text) for key, text in options.items()}
+        shown = [microstructures.read_microstructure(path, **keywords)]
+        facts = microstructure_facts(shown[0])
+    if picture is not None:
+        from fe2fft.io.preview import save_preview
+
+        save_preview(shown, picture)
+        facts["picture"] = str(picture)
+    facts = {"file": str(path), "kind": kind} | facts
+    say(json.dumps(facts, indent=2) if as_json else as_text(facts))
+
+
+def _kind(path: Path) -> str:
+    if path.name.lower().removesuffix(".txt").endswith(".toml"):
+        return "case"
+    if microstructures.holds_voxels(path):
+        return "microstructure"
+    if meshes.is_mesh(path):
+        return "mesh"
+    if path.suffix.lower() in microstructures.SUFFIXES:
+        return "microstructure"  # its reader says best what is wrong with it
+    raise InputError(
+        f"{path} is of no known kind. A case ends in .toml, a microstructure in "
+        f"{' '.join(microstructures.SUFFIXES)}, a mesh in {' '.join(meshes.SUFFIXES)}"
+    )
+
+
+def _value(key: str, text: str) -> Any:
+    parts = [part.strip() for part in text.split(",")]
+    try:
+        if key == "threshold" and text.lower() != "otsu":
+            return [float(part) for part in parts]
+        if key == "crop":
+            return [[int(end) for end in part.split(":")] for part in parts]
+    except ValueError:
+        form = "128, 80,160 or otsu" if key == "threshold" else "0:64,32:96"
+        raise InputError(f"--{key} takes a form such as {form}, not {text!r}") from None
+    return parts if key == "colours" else text

@@ -1,0 +1,1 @@
+"""Case files: from TOML text to the objects of the layers below, with every mistake listed."""

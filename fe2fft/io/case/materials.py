@@ -1,0 +1,164 @@
+"""[rve] with its phases, and [material]."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from fe2fft.errors import InputError, count
+from fe2fft.io.case import schema
+from fe2fft.io.case.doubts import doubt_contrast
+from fe2fft.io.case.laws import read_law
+from fe2fft.io.case.place import Place, folded, with_folded_keys
+from fe2fft.io.case.sheet import read_sheet
+from fe2fft.io.case.table import as_list, as_number
+from fe2fft.io.microstructures import read_microstructure
+from fe2fft.materials.elastic import Anisotropic
+from fe2fft.micro.rve import RVE
+from fe2fft.microstructure.shapes import GENERATORS
+from fe2fft.microstructure.voxels import Microstructure
+
+Regions = dict[str | None, Any]
+
+_GRAIN_COLUMNS = ("label", "phi1", "Phi", "phi2")
+_GRAIN_ALIASES = {"grain": "label", "id": "label", "φ1": "phi1", "φ": "phi", "φ2": "phi2"}
+_FILE_KEYS = ("dataset", "threshold", "colours", "crop")
+
+
+def read_materials(place: Place, case: schema.CaseKeys) -> tuple[Regions, Regions]:
+    """The RVEs and the plain laws, by region. A faulty one is None."""
+    rves: Regions = {}
+    laws: Regions = {}
+
+    def assign(at: Place, keys: schema.RegionKeys, group: Regions, material: Any) -> None:
+        names: list[Any] = keys.region or [None]
+        for region in names:
+            if region in rves or region in laws:
+                taken = f"the region {region!r} has a material already"
+                lacking = 'region is missing: several materials need one each, region = "cell set"'
+                at.mistake(taken if region else lacking)
+            group[region] = material
+
+    for at, table in place.entries(case.rve, "rve"):
+        keys = at.read(schema.RveKeys, table)
+        assign(at, keys, rves, _rve(at, keys))
+    for at, table in place.entries(case.material, "material"):
+        law, keys = read_law(at, table, schema.RegionKeys)
+        assign(at, keys, laws, law)
+    if not case.rve and not case.material:
+        place.mistake("the case has no material: add [rve] with its phases, or [material]")
+    return rves, laws
+
+
+def _rve(place: Place, keys: schema.RveKeys) -> RVE | None:
+    phases: dict[Any, Any] = {}
+    complete = True
+    for at, table in place.entries(keys.phase, "rve.phase"):
+        found = _phase(at, table)
+        complete &= bool(found)
+        for label, law in found.items():
+            if label in phases:
+                at.mistake(f"label {label!r} has a phase already")
+            phases[label] = law
+    microstructure = _microstructure(place, keys, phases) if keys.sound else None
+    if microstructure is None or not complete:
+        return None
+    if None in phases.values():  # the labels can still be checked
+        stand_in = Anisotropic.cubic(3.0, 1.0, 1.0)
+        place.attempt(RVE, microstructure, dict.fromkeys(phases, stand_in))
+        return None
+    doubt_contrast(place, phases.values())
+    orientation = with_folded_keys(keys.orientation)
+    return place.attempt(RVE, microstructure, phases, orientation=orientation)
+
+
+def _microstructure(
+    place: Place, keys: schema.RveKeys, phases: Mapping[Any, Any]
+) -> Microstructure | None:
+    source = keys.microstructure
+    options = {key: value for key, value in keys.given().items() if key in (*_FILE_KEYS, "size")}
+    if isinstance(source, dict):
+        for key in _FILE_KEYS:
+            if options.pop(key, None) is not None:
+                place.mistake(f"{key} applies to a microstructure from a file only")
+        place = place.at("microstructure")
+        shape = place.kind(source, "shape", GENERATORS)
+        rest = {key: value for key, value in source.items() if folded(key) != "shape"}
+        return None if shape is None else place.call(GENERATORS[shape], options | rest)
+    if not isinstance(source, str):
+        place.mistake(f"microstructure must be a file name or a table with shape, not {source!r}")
+        return None
+    if [colour.lower() for colour in keys.colours or ()] == ["nearest"]:
+        options["colours"] = [label for label in phases if str(label).startswith("#")]
+        if not options["colours"]:
+            place.mistake('colours = "nearest" needs phases with labels such as "#ff0000"')
+            return None
+    if "crop" in options:
+        options["crop"] = with_folded_keys(options["crop"])
+    path = place.file("microstructure", source)
+    return None if path is None else place.attempt(read_microstructure, path, **options)
+
+
+def _phase(place: Place, table: Mapping[str, Any]) -> dict[Any, Any]:
+    """The law of each label of one phase. It is empty where the labels are not known."""
+    law, keys = read_law(place, table, schema.PhaseKeys)
+    if keys.orientations is None:
+        if keys.label is None:
+            place.mistake('label is missing: a number, a list, a colour "#ff0000", or "rest"')
+            return {}
+        return dict.fromkeys(place.attempt(_labels, keys.label) or (), law)
+    if keys.label is not None or getattr(keys, "orientation", None) is not None:
+        place.mistake("orientations stands instead of label and orientation")
+    if law is not None and not isinstance(law, Anisotropic):
+        place.mistake(f"orientations needs an anisotropic law, not {keys.law!r}")
+        law = None
+    angles = _orientations(place.at("orientations"), keys.orientations)
+    return (law and angles and place.attempt(law.grains, angles)) or dict.fromkeys(angles)
+
+
+def _labels(value: Any) -> list[int | str]:
+    labels: list[int | str] = []
+    for item in as_list(value):
+        word = item.strip().lower() if isinstance(item, str) else None
+        if word is not None and re.fullmatch(r"-?[0-9]{1,18}", word):
+            labels.append(int(word))
+        elif word is not None:
+            labels.append(word)
+        else:
+            labels.append(count("label", item, least=-(2**63)))
+    if not labels:
+        raise InputError("label is an empty list")
+    return labels
+
+
+def _orientations(place: Place, value: Any) -> dict[int, list[float]]:
+    """Bunge angles by label, from a CSV file or from rows in the case file."""
+    if isinstance(value, str):
+        path = place.file("file", value)
+        found = path and place.attempt(
+            read_sheet, path, _GRAIN_COLUMNS, alias=_grain_column, complete=True
+        )
+        value = [[row.values[column] for column in _GRAIN_COLUMNS] for row in found or ()]
+        if not value:
+            return {}
+    angles = place.attempt(_angles_by_label, value) or {}
+    largest = max((abs(angle) for row in angles.values() for angle in row), default=0)
+    if len(angles) > 1 and 0 < largest <= 2 * math.pi + 0.01:
+        place.warn("no angle is above 2π, but they are read as degrees. Are they in radians?")
+    return angles
+
+
+def _grain_column(heading: str) -> str:
+    return _GRAIN_ALIASES.get(heading, heading)
+
+
+def _angles_by_label(rows: Any) -> dict[int, list[float]]:
+    angles: dict[int, list[float]] = {}
+    for row in as_list(rows) or [[]]:
+        if not isinstance(row, list) or len(row) != len(_GRAIN_COLUMNS):
+            raise InputError(f"a row must be [label, phi1, Phi, phi2], not {row!r}")
+        label = count("label", row[0], least=-(2**63))
+        if label in angles:
+            raise InputError(f"label {label} has two orientations")
+        angles[label] = [as_number("an angle", angle) for angle in row[1:]]
+    return angles

@@ -1,0 +1,75 @@
+"""A whole case file, read and checked."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fe2fft.errors import InputError
+from fe2fft.io.case import schema
+from fe2fft.io.case.doubts import doubt_boundaries, doubt_loads
+from fe2fft.io.case.loads import read_loads
+from fe2fft.io.case.materials import read_materials
+from fe2fft.io.case.place import Place
+from fe2fft.io.case.solvers import read_micro, read_variants
+from fe2fft.io.case.syntax import parse_toml
+from fe2fft.io.case.text import read_text
+from fe2fft.micro.path import Load
+from fe2fft.micro.rve import RVE
+
+if TYPE_CHECKING:
+    from fe2fft.macro.structure import Structure
+
+MOST_BYTES = 4 * 2**20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents:
+    """What a case file describes. The region None stands for the whole body."""
+
+    path: Path
+    rves: dict[str | None, RVE]
+    laws: dict[str | None, Any]
+    """The laws of the plain [material] tables."""
+    micro: dict[str, Any] | None
+    loads: list[Load]
+    structure: "Structure | None"
+    load_factors: list[float] | None
+    variants: list[dict[str, Any]]
+    output: schema.OutputKeys
+    warnings: list[str]
+
+
+def read_contents(path: Path) -> Contents:
+    """Read a case and the files that it names. One InputError lists all its mistakes."""
+    place = Place(path)
+    try:
+        document = parse_toml(read_text(path, MOST_BYTES))
+    except InputError as error:
+        for cause in str(error).split("\n"):
+            place.mistake(cause)
+    place.raise_mistakes()
+
+    case = place.read(schema.CaseKeys, document)
+    rves, laws = read_materials(place, case)
+    micro = read_micro(place, case.micro, rves)
+    if micro and not rves:
+        place.warn("[micro] has no effect, since the case has no [rve]")
+    loads = read_loads(place, case.load)
+    structure, load_factors = None, None
+    if (macro := place.only(case.macro, "macro")) is not None:
+        from fe2fft.io.case.macro import read_macro  # a cell alone needs no scikit-fem
+
+        structure, load_factors = read_macro(*macro, regions=[*rves, *laws])
+    variants = read_variants(place, case.variant, rves)
+    at, table = place.only(case.output, "output") or (place, {})
+    output = at.read(schema.OutputKeys, table)
+    place.raise_mistakes()
+
+    used = [*laws.values(), *(law for rve in rves.values() for law in rve.laws)]
+    doubt_loads(place.at("[[load]]"), loads, used)
+    if structure is not None and load_factors is not None:
+        doubt_boundaries(place.at("[macro]"), structure, load_factors, used)
+    warnings = list(dict.fromkeys(place.warnings))
+    return Contents(
+        path, rves, laws, micro, loads, structure, load_factors, variants, output, warnings
+    )

@@ -1,0 +1,107 @@
+"""The base of the schema's tables, and the kinds of value that their keys take."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Annotated, Any, ClassVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
+
+from fe2fft.errors import InputError, count, number
+
+MISSING = object()
+"""Stands for a required key whose absence has been reported."""
+
+
+class Table(BaseModel):
+    """A table whose faulty values become None and are listed, so that checking can go on."""
+
+    model_config = ConfigDict(defer_build=True, extra="forbid")
+    title: ClassVar[str]
+    _sound: bool = True
+
+    @property
+    def sound(self) -> bool:
+        """Whether every key is known, present if required, and of the right kind."""
+        return self._sound
+
+    def given(self, *, without: tuple[str, ...] = ()) -> dict[str, Any]:
+        """The keys that the file gives, as keyword arguments."""
+        return {key: value for key, value in self if value is not None and key not in without}
+
+    @classmethod
+    def family(cls) -> Iterator[type["Table"]]:
+        """The tables of the schema that derive from this one."""
+        for table in cls.__subclasses__():
+            if "title" in vars(table) or len(table.__bases__) == 1:
+                yield table
+                yield from table.family()
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _collect(cls, value: Any, check: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        try:
+            return None if value is MISSING else check(value)
+        except ValidationError as error:
+            first = error.errors()[0]
+            own = first.get("ctx", {}).get("error")
+            cause = str(own or f"{info.field_name} {first['msg'].removeprefix('Input ')}")
+            assert info.context is not None
+            info.context.append(cause)
+            return None
+
+
+def as_number(key: str, value: Any) -> float:
+    """A finite number, with or without quotes."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = float(value)
+    return number(key, value)
+
+
+def as_list(value: Any) -> list[Any]:
+    """One value may stand for a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
+def _whole(key: str, value: Any) -> int:
+    quoted = isinstance(value, str) and value.isdecimal() and len(value) < 20
+    return count(key, int(value) if quoted else value, least=0)
+
+
+def _text(key: str, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"{key} must be text in quotes, not {value!r}")
+    return str(value)
+
+
+def _flag(key: str, value: Any) -> bool:
+    words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+    if str(value).lower() not in words:
+        raise InputError(f"{key} must be true or false, not {value!r}")
+    return words[str(value).lower()]
+
+
+def _one(kind: Callable[[str, Any], Any]) -> BeforeValidator:
+    def check(value: Any, info: ValidationInfo) -> Any:
+        return kind(str(info.field_name), value)
+
+    return BeforeValidator(check)
+
+
+def _many(kind: Callable[[str, Any], Any]) -> BeforeValidator:
+    return _one(lambda key, value: [kind(f"each of {key}", item) for item in as_list(value)])
+
+
+Number = Annotated[float, _one(as_number)]
+Whole = Annotated[int, _one(_whole)]
+Text = Annotated[str, _one(_text)]
+Flag = Annotated[bool, _one(_flag)]
+Numbers = Annotated[list[float], _many(as_number)]
+Texts = Annotated[list[str], _many(_text)]
