@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -122,6 +123,16 @@ class Points:
         self._trial: Response | None = None
         self._has_tangent = False
 
+    @contextmanager
+    def undone_on_error(self) -> Iterator[None]:
+        """If the block raises, its commits are taken back. It must not `balance`."""
+        before = self.committed
+        try:
+            yield
+        except BaseException:
+            self.adopt(before)
+            raise
+
     def adopt(self, records: Records) -> None:
         """Take `records` of the points that `owner` gives this rank as the committed history."""
         self.committed = records
@@ -154,7 +165,7 @@ class Points:
             new = team.on_root(lambda: rebalance(self.owner, cost, nbytes, team.size))
             moving = np.flatnonzero(new != self.owner)
             parts = [records.take(new[self.owned] == team.rank)]
-            for block in _blocks(nbytes[moving], BLOCK_BYTES * min(team.size, 16)):
+            for block in blocks(nbytes[moving] / min(team.size, 16)):
                 leaving = records.take(np.isin(self.owned, moving[block]))
                 goal = new[leaving.points]
                 parcels = [leaving.take(goal == r) if r in goal else None for r in range(team.size)]
@@ -166,15 +177,15 @@ class Points:
 
     def stream(self) -> Iterator[Records]:
         """The committed records in blocks, in the order of the points, on rank 0 only."""
-        for block in _blocks(self.gather(self._bytes()), BLOCK_BYTES):
+        for block in blocks(self.gather(self._bytes())):
             mine = slice(*np.searchsorted(self.owned, [block.start, block.stop]))
             parts = self.team.gather(self.committed.take(mine))
             if parts:
                 yield Records.join(parts)
 
-    def restore(self, blocks: Iterable[Records]) -> None:
-        """The reverse of `stream`, for any number of ranks. Only rank 0 reads `blocks`."""
-        team, source = self.team, iter(blocks)
+    def restore(self, stream: Iterable[Records]) -> None:
+        """The reverse of `stream`, for any number of ranks. Only rank 0 reads it."""
+        team, source = self.team, iter(stream)
         parts = []
         with team.together():
             while True:
@@ -192,7 +203,7 @@ class Points:
         return path[-1] if path else np.zeros((len(self.owned), 2, 6))
 
     def _bytes(self) -> Array:
-        return 8 * (self.committed.state_sizes() + 3 + 12 * len(self.committed.path))
+        return Records.nbytes(self.committed.state_sizes(), len(self.committed.path))
 
     def _chunks(self) -> Iterator[tuple[int, Array]]:
         """Model numbers and owned points, as many at a time as take about CHUNK_SECONDS."""
@@ -247,7 +258,7 @@ def _require_finite(name: str, values: Array) -> None:
         raise ConvergenceError(f"the {name} is NaN or infinite", point)
 
 
-def _blocks(nbytes: Array, limit: int) -> Iterator[slice]:
-    """Runs of consecutive entries with about `limit` bytes each."""
-    starts = np.unique((np.cumsum(nbytes) - nbytes) // limit, return_index=True)[1].tolist()
+def blocks(nbytes: Array) -> Iterator[slice]:
+    """Runs of consecutive entries with about BLOCK_BYTES each."""
+    starts = np.unique((np.cumsum(nbytes) - nbytes) // BLOCK_BYTES, return_index=True)[1].tolist()
     return map(slice, starts, [*starts[1:], len(nbytes)])

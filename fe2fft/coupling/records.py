@@ -35,6 +35,11 @@ class Records:
             tuple(map(np.concatenate, zip(*(part.path for part in parts), strict=True))),
         ).take(np.argsort(points))
 
+    @staticmethod
+    def nbytes(state_sizes: Array, commits: int) -> Array:
+        """The size of each point's record."""
+        return 8 * (state_sizes + 3 + 12 * commits)
+
     def take(self, which: Array | slice) -> "Records":
         return Records(
             self.points[which],

@@ -25,6 +25,7 @@ from fe2fft.errors import ConvergenceError, Error
 T = TypeVar("T")
 
 _FAILED, _BUSY, _LEFT = range(3)
+_UNSHAREABLE = object()
 _SPIN_SECONDS = 2e-4
 _LONGEST_NAP = 1e-3
 
@@ -59,7 +60,7 @@ class Team:
             self._meet(signals.requested_stop())
             raise
         except BaseException as error:
-            if not self.comm or _shared_by(error) == self.comm.py2f():
+            if not self.comm or _shared_by(error) in (self.comm.py2f(), _UNSHAREABLE):
                 raise
             self._meet(error)
         else:
@@ -158,7 +159,12 @@ class Team:
                 break
             if self._call is None:
                 self._answer_call(None if error is None else _FAILED)
-            _wait([self._call])
+            try:
+                _wait([self._call])
+            except BaseException as interrupt:  # such as Ctrl-C: the ranks are now out of step
+                vars(interrupt)["_shared_by"] = _UNSHAREABLE
+                _watched.clear()
+                raise
             self._call = None
             if self._totals[_LEFT]:
                 _watched.clear()
@@ -211,7 +217,7 @@ def _marked(error: BaseException, comm: Any) -> BaseException:
     return error
 
 
-def _shared_by(error: BaseException) -> int | None:
+def _shared_by(error: BaseException) -> object:
     return vars(error).get("_shared_by")
 
 

@@ -1,0 +1,230 @@
+"""The plugin that puts a microstructure at the integration points of any scikit-fem loop."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fe2fft import tensors
+from fe2fft.api.micro_solver import model_for
+from fe2fft.api.regions import by_region, describe_materials
+from fe2fft.coupling.points import Points
+from fe2fft.coupling.signals import stop_on_signals
+from fe2fft.coupling.team import Team
+from fe2fft.errors import ConvergenceError, InputError, choice, suggestion
+from fe2fft.tensors import Array
+
+
+class MaterialPoints:
+    """Stress and tangent at the quadrature points of a scikit-fem `basis`, in 2D or 3D.
+
+    `material` is a MicroSolver, an RVE or a law; or a dict of them by the mesh's subdomains, with
+    None for the rest. `analysis` is "plane-strain" (the default in 2D), "plane-stress" or "3d".
+
+    Under `mpiexec` the ranks of `comm`, by default all, share the points, and each holds the state
+    of its own only. Every rank must call every method, in the same order; errors are raised on all.
+    """
+
+    strain: Array
+    """(3, 3, elements, points) as last committed, on every rank; like `stress`."""
+    stress: Array
+    plastic_strain: Array
+    """(elements, points): the accumulated plastic strain, averaged over each cell."""
+
+    def __init__(
+        self, material: Any, basis: Any, *, analysis: str | None = None, comm: Any = None
+    ) -> None:
+        self._team = team = Team(comm)
+        with team.together():
+            if not hasattr(basis, "dx") or basis.mesh.dim() not in (2, 3):
+                raise InputError(f"basis must be a scikit-fem Basis in 2D or 3D, not {basis!r}")
+            self._basis = basis
+            self._dim: int = basis.mesh.dim()
+            self._shape: tuple[int, int] = basis.dx.shape
+            self._analysis = _analysis(analysis, self._dim)
+            self._materials = by_region(material)
+            self._points = Points(
+                [model_for(one, self._analysis) for one in self._materials.values()],
+                np.repeat(_regions(basis, list(self._materials)), self._shape[1]),
+                tensors.GRADIENT_COMPONENTS[self._dim],
+                team,
+            )
+            self._publish()
+
+    @property
+    def rank(self) -> int:
+        """This process's rank: 0 where it is alone."""
+        return self._team.rank
+
+    @property
+    def owned(self) -> Array:
+        """(elements, points): true at this rank's points. `commit` may move points."""
+        return (self._points.owner == self.rank).reshape(self._shape)
+
+    def evaluate(self, strain: ArrayLike, *, gather: bool = True) -> tuple[Array, Array]:
+        """Stress (d, d, elements, points) and tangent (d, d, d, d, elements, points) at `strain`.
+
+        `strain` is the total strain, shaped like the stress. History is not touched. Without
+        `gather` both are zero but at the `owned` points, so that what the ranks assemble from
+        them sums to the whole. A cell that fails raises ConvergenceError: try a smaller step.
+        """
+        points = self._points
+        with self._team.together():
+            vectors = self._vectors(strain)
+            try:
+                stress = points.evaluate(vectors[points.owned], tangent=True)
+            except ConvergenceError as error:
+                if error.point is not None:
+                    error.args = (f"{self._place(error.point, vectors)}: {error}",)
+                raise
+            stress, tangent = self._spread(stress, gather), self._spread(points.tangent(), gather)
+        return (
+            self._field(tensors.to_tensor(stress, self._dim)),
+            self._field(tensors.to_tensor4(tangent, self._dim)),
+        )
+
+    def commit(self) -> None:
+        """Make the last evaluation history, once the step has converged; then even out the work."""
+        with self._team.together():
+            self._points.commit()
+            self._points.balance()
+            self._publish()
+
+    def save(self, path: str | os.PathLike[str], /, **arrays: ArrayLike) -> None:
+        """Write the committed history, and rank 0's `arrays`, to a checkpoint, atomically."""
+        from fe2fft.io.checkpoint import Header, write_checkpoint
+
+        with self._team.together():
+            header = Header(self._describe(), {"user": _numeric(arrays)})
+            write_checkpoint(_path(path), self._points, header)
+
+    def load(self, path: str | os.PathLike[str]) -> dict[str, Array]:
+        """Take up what `save` wrote, with any number of ranks, and return its arrays."""
+        from fe2fft.io.checkpoint import read_header, read_points
+        from fe2fft.io.differences import require_same
+
+        with self._team.together():
+            file = _path(path)
+            header = read_header(file, self._team)
+            if "user" not in header.arrays:
+                raise InputError(f"{file} is the checkpoint of a run: resume it with `solve`")
+            advice = "The points must have the basis and materials that they were saved with"
+            require_same(file, header.about, self._describe(), advice)
+            read_points(file, self._points)
+            self._publish()
+        return dict(header.arrays["user"])
+
+    def stop_on_signals(self) -> AbstractContextManager[None]:
+        """In this block SIGTERM, SIGINT or SIGUSR1 on any rank makes `evaluate` raise Stopped."""
+        return stop_on_signals()
+
+    def __repr__(self) -> str:
+        elements, points = self._shape
+        return (
+            f"<MaterialPoints: {elements:,} elements × {points} points, {self._analysis}, "
+            f"{len(self._points.committed.path)} commits, rank {self.rank} of {self._team.size}>"
+        )
+
+    def _vectors(self, strain: ArrayLike) -> Array:
+        shape = (self._dim, self._dim, *self._shape)
+        values = _numeric({"strain": strain})["strain"]
+        if values.shape != shape:
+            raise InputError(
+                f"strain must have the shape {shape}, as sym_grad(basis.interpolate(u)) has, "
+                f"not {values.shape}"
+            )
+        if not np.isfinite(values).all():
+            element, point = np.argwhere(~np.isfinite(values))[0, 2:]
+            raise InputError(f"strain is NaN or infinite in element {element}, point {point}")
+        return tensors.to_mandel(np.moveaxis(values.reshape(*shape[:2], -1), -1, 0))
+
+    def _place(self, point: int, strain: Array) -> str:
+        element, local = divmod(point, self._shape[1])
+        values = ", ".join(f"{k} = {v:.4g}" for k, v in tensors.named(strain[point]).items() if v)
+        return f"element {element}, point {local}, strain {values or 0}"
+
+    def _spread(self, values: Array, gather: bool) -> Array:
+        if gather:
+            return self._points.gather(values)
+        whole = np.zeros((len(self._points), *values.shape[1:]))
+        whole[self._points.owned] = values
+        return whole
+
+    def _field(self, values: Array) -> Array:
+        """(n, ...) to scikit-fem's (..., elements, points)."""
+        moved = np.ascontiguousarray(np.moveaxis(values, 0, -1))
+        return moved.reshape(*values.shape[1:], *self._shape)
+
+    def _publish(self) -> None:
+        points = self._points
+        self.strain = self._field(tensors.to_tensor(points.gather(points.strain)))
+        self.stress = self._field(tensors.to_tensor(points.gather(points.stress)))
+        self.plastic_strain = self._field(points.gather(points.plastic_strain))
+
+    def _describe(self) -> dict[str, Any]:
+        basis = self._basis
+        return {
+            "analysis": self._analysis,
+            "elements": self._shape[0],
+            "points in an element": self._shape[1],
+            "mesh": _digest(basis.mesh.p, basis.mesh.t[:, _elements(basis)]),
+            "regions": _digest(self._points.region),
+            "materials": describe_materials(self._materials),
+        }
+
+
+def _analysis(given: str | None, dim: int) -> str:
+    known = ("plane-strain", "plane-stress") if dim == 2 else ("3d",)
+    return known[0] if given is None else choice(f"in {dim}D, analysis", given, known)
+
+
+def _elements(basis: Any) -> Array:
+    return np.arange(basis.mesh.nelements) if basis.tind is None else basis.tind
+
+
+def _regions(basis: Any, names: list[str | None]) -> Array:
+    """The index in `names` of each of the basis's elements."""
+    subdomains = basis.mesh.subdomains or {}
+    region = np.full(basis.mesh.nelements, -1)
+    for index, name in enumerate(names):
+        if name is None:
+            continue
+        if name not in subdomains:
+            raise InputError(f"the mesh has no subdomain {name!r}; {suggestion(name, subdomains)}")
+        if (taken := region[subdomains[name]].max(initial=-1)) >= 0:
+            raise InputError(f"the subdomains {names[taken]!r} and {name!r} overlap")
+        region[subdomains[name]] = index
+    region = region[_elements(basis)]
+    if None in names:
+        region[region < 0] = names.index(None)
+    if missing := np.count_nonzero(region < 0):
+        raise InputError(f"{missing} elements have no material; the key None gives one to the rest")
+    return region
+
+
+def _numeric(arrays: Mapping[str, ArrayLike]) -> dict[str, Array]:
+    result = {}
+    for name, given in arrays.items():
+        try:
+            result[name] = np.asarray(given)
+        except ValueError:
+            result[name] = np.asarray(None)
+        if result[name].dtype.kind not in "biuf":
+            raise InputError(f"{name} must be an array of real numbers, not {given!r:.80}")
+    return result
+
+
+def _path(given: object) -> Path:
+    if not isinstance(given, str | os.PathLike) or not Path(given).name:
+        raise InputError(f"a checkpoint's path must name a file, not {given!r}")
+    return Path(given).expanduser()
+
+
+def _digest(*arrays: Array) -> str:
+    joined = b"".join(np.ascontiguousarray(array, dtype="<f4").tobytes() for array in arrays)
+    return hashlib.sha256(joined).hexdigest()[:16]

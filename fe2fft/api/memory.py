@@ -1,0 +1,109 @@
+"""How much memory a run will take, and whether its machines have that much."""
+
+import math
+import os
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from fe2fft.api.job import Job
+from fe2fft.coupling.points import BLOCK_BYTES
+from fe2fft.coupling.team import Team
+from fe2fft.errors import InputError
+
+VARIABLE = "FE2FFT_MEMORY_GB"
+_PROGRAM_BYTES = 1.5e8  # the compiler and its kernels, which are not loaded yet
+_POINT_BYTES = 3000  # answers, and the point's share of the assembly
+_STEP_BYTES = 8 * 13  # a point's strain, stress and plastic strain, for each step
+
+
+@dataclass(frozen=True)
+class MemoryNeed:
+    """Bytes, if every point comes to yield."""
+
+    state: float
+    """The micro state of all points: committed, and being tried."""
+    rank: float
+    """What a rank takes in all, with its share of the state."""
+    factorisation: float
+    """What rank 0 takes on top of that."""
+    machine: float
+    """What the ranks of the tightest machine take together."""
+    limit: float
+    """What that machine can give them."""
+
+    def require(self) -> None:
+        if self.machine > self.limit:
+            raise InputError(
+                f"the run does not fit in memory: it needs up to {size(self.machine)} on a machine "
+                f"that has {size(self.limit)} for it. The state of the points is "
+                f"{size(self.state)} in all. Use more machines, a coarser mesh, or `grid` or "
+                f"`accuracy` in [micro]. If few points will yield, set {VARIABLE}=inf to try anyway"
+            )
+
+
+def memory_need(job: Job, team: Team) -> MemoryNeed:
+    """Collective."""
+    with team.together():
+        models, mesh = job.models(), job.discretisation.mesh
+        points, steps = len(job.region), len(job.load_factors)
+        state = 2 * 8 * float(np.array([m.state_size for m in models], float)[job.region].sum())
+        share = math.ceil(points / team.size)
+        held = psutil.Process().memory_info().rss
+        growth = (
+            _PROGRAM_BYTES
+            + sum(getattr(model, "work_bytes", 0) for model in models)
+            + share * (state / points + _POINT_BYTES + steps * _STEP_BYTES)
+            + steps * (points * _STEP_BYTES + mesh.points.nbytes)
+            + min(state, 3 * BLOCK_BYTES)
+        )
+        factorisation = _factorisation_bytes(mesh.points.size, mesh.dim)
+        hosts = team.hosts()
+        ranks = Counter(hosts)[hosts[team.rank]]
+        machine = ranks * (held + growth) + factorisation * (hosts[team.rank] == hosts[0])
+        mine = MemoryNeed(state, held + growth, factorisation, machine, _limit(ranks * held))
+        return max(team.allgather(mine), key=lambda need: need.machine / need.limit)
+
+
+def size(nbytes: float) -> str:
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if nbytes >= scale:
+            return f"{nbytes / scale:,.{0 if nbytes >= 9.95 * scale else 1}f} {unit}"
+    return f"{nbytes / 1e3:.0f} kB"
+
+
+def _factorisation_bytes(unknowns: int, dim: int) -> float:
+    """The fill of nested dissection, N log N in 2D and N^(4/3) in 3D, and the matrix itself."""
+    fill = 12 * math.log2(unknowns) if dim == 2 else 25 * unknowns ** (1 / 3)
+    return 12 * unknowns * (fill + 100 * dim)
+
+
+def _limit(held: float) -> float:
+    """The memory within reach of ranks that hold `held` already."""
+    if text := os.environ.get(VARIABLE):
+        with suppress(ValueError):
+            if float(text) > 0:
+                return float(text) * 1e9
+        raise InputError(f"{VARIABLE} must be a positive number of gigabytes, not {text!r}")
+    return min([psutil.virtual_memory().available + held, *_control_group_limits()])
+
+
+def _control_group_limits(root: Path = Path("/")) -> list[int]:
+    """What a scheduler or a container allows this process's group, and each group above it."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return []
+    limits = []
+    for line in lines:
+        _, controller, group = line.split(":", 2)
+        name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
+        for level in (Path(group), *Path(group).parents) if name else ():
+            with suppress(OSError, ValueError):
+                file = Path(root, "sys/fs/cgroup", controller, level.relative_to("/"), str(name))
+                limits.append(int(file.read_text()))
+    return limits

@@ -1,0 +1,137 @@
+"""The folder of a run in progress: its lock, its growing results and its checkpoint."""
+
+import json
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from fe2fft.api.job import Job
+from fe2fft.api.result import Result
+from fe2fft.api.simulation import Simulation
+from fe2fft.coupling.team import Team
+from fe2fft.errors import InputError
+from fe2fft.io import lock
+from fe2fft.io.checkpoint import Header, read_header, read_points, write_checkpoint
+from fe2fft.io.differences import require_same
+from fe2fft.io.output.folder import PathLike, check_folder, claim_folder
+from fe2fft.io.output.run_writer import RunWriter
+from fe2fft.macro.stepping import Step
+from fe2fft.tensors import Array
+
+CHECKPOINT = "checkpoint.h5"
+
+
+class RunFolder:
+    """All ranks make it and call it together; rank 0 alone touches the disk."""
+
+    def __init__(
+        self, path: PathLike, job: Job, team: Team, *, resume: bool, overwrite: bool
+    ) -> None:
+        """Nothing is touched yet. `job` is as the user stated it, which a resumed run must too."""
+        self._given, self._job, self._team = path, job, team
+        self._flags = {"resume": resume, "overwrite": overwrite}
+        self.checkpoint: Header | None = None
+        """What there is to resume from."""
+        self.extras: dict[str, Mapping[str, Array]] = {}
+        """Further named groups of arrays that checkpoints carry, such as a sized solver."""
+        self.finished_before: dict[str, Any] | None = None
+        """The summary, if the folder holds the very same run, completed."""
+        self.seconds = 0.0
+        """The time spent on checkpoints."""
+        self._saved_steps = 0
+        self._saved_at = time.monotonic()
+
+    @property
+    def path(self) -> Path:
+        return Path(self._given).expanduser()
+
+    @property
+    def steps_done(self) -> int:
+        """How many steps the checkpoint holds."""
+        return self.checkpoint.about["steps"] if self.checkpoint else 0
+
+    def check(self) -> None:
+        """Raise InputError unless the run may write here and, if asked to, resume."""
+        self._team.on_root(lambda: check_folder(self._given, **self._flags))
+        if not self._flags["resume"]:
+            return
+        file = self.path / CHECKPOINT
+        exists, summary = self._team.on_root(lambda: (file.exists(), self._completed_summary()))
+        if not exists:
+            if summary:
+                raise InputError(
+                    f"cannot resume: {self.path} holds a completed run, but {CHECKPOINT} is "
+                    "missing. Start anew with --overwrite"
+                )
+            return
+        header = self.checkpoint = read_header(file, self._team)
+        if "structure" not in header.arrays:
+            raise InputError(f"cannot resume from {file}: it was saved by MaterialPoints")
+        advice = "Undo the change, or start anew with --overwrite or in another folder"
+        require_same(file, header.about["job"], self._job.identity(self.steps_done), advice)
+        self.extras = {name: group for name, group in header.arrays.items() if name != "structure"}
+        self._saved_steps = self.steps_done
+        if summary and len(summary["steps"]) == self.steps_done == len(self._job.load_factors):
+            self.finished_before = summary
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Lock and check the folder. What it holds is not changed before `claim`."""
+        with ExitStack() as stack, self._team.together():
+            if self._team.root:
+                # A run that is writing here now is the better reason to give.
+                check_folder(self._given, overwrite=True, resume=all(self._flags.values()))
+                stack.enter_context(lock.locked(self.path))
+            self.check()
+            yield
+
+    def claim(self, materials: Mapping[str | None, Any], fields: bool) -> list[Step]:
+        """Clear the folder; or, on resuming, give back the steps before the checkpoint."""
+
+        def recall() -> list[Step]:
+            folder = claim_folder(self._given, **self._flags)
+            self._writer = RunWriter(folder, self._job.discretisation, materials, fields)
+            return self._writer.recall(self.steps_done)
+
+        self._saved_at = time.monotonic()
+        return self._team.on_root(recall)
+
+    def restore(self, simulation: Simulation, steps: list[Step]) -> None:
+        if self.checkpoint and steps:
+            read_points(self.path / CHECKPOINT, simulation.points)
+            simulation.resume(steps, self.checkpoint.arrays["structure"])
+
+    def update(self, result: Result, steps: list[Step]) -> None:
+        """Write the steps so far."""
+        self._team.on_root(lambda: self._writer.update(result.summary(), steps))
+
+    def save(self, simulation: Simulation, seconds: Mapping[str, float], every: float = 0) -> None:
+        """After `update`: write a checkpoint, if the last is behind and `every` seconds old."""
+        steps, start = len(simulation.steps), time.monotonic()
+        if steps == self._saved_steps or self._team.bcast(start - self._saved_at < every):
+            return
+        about = {"job": self._job.identity(steps), "steps": steps, "seconds": seconds}
+        header = Header(about, self.extras | {"structure": simulation.snapshot})
+        self._team.on_root(lambda: self._writer.folder.record(CHECKPOINT))
+        write_checkpoint(self.path / CHECKPOINT, simulation.points, header)
+        self._saved_steps, self._saved_at = steps, time.monotonic()
+        self.seconds += self._saved_at - start
+
+    def finish(self, result: Result, steps: list[Step]) -> None:
+        """Add the pictures and the report."""
+
+        def write() -> float:
+            self._writer.finish(result.summary(), steps, result.zooms)
+            return self._writer.seconds
+
+        result.seconds["output"] += self._team.on_root(write)
+        result.folder = self.path
+
+    def _completed_summary(self) -> dict[str, Any] | None:
+        try:
+            summary = json.loads((self.path / "summary.json").read_bytes())
+            return summary if summary["status"] == "completed" else None
+        except (OSError, ValueError, LookupError, TypeError):
+            return None

@@ -1,0 +1,115 @@
+"""An HDF5 file that is either whole or refused: written atomically, and sealed with a checksum.
+
+The seal is a line of text in the file's user block, which HDF5 tools skip. It is checked before
+the HDF5 library, which can crash on damage, sees the file.
+"""
+
+import io
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from fe2fft.errors import InputError
+
+FORMAT = 1
+_USER_BLOCK = 512
+_SEAL = re.compile(rb"fe2fft checkpoint, format (\d+), crc32 ([0-9a-f]{8})\n\0*")
+
+
+class _ForgivingFile(io.FileIO):
+    """Keeps the first failure to itself, since HDF5 cannot close a file after a failed write."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        with self._noting():
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting():
+            super().truncate(size)
+        return size or 0
+
+    @contextmanager
+    def _noting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[h5py.File]:
+    """A new file, which takes the place of `path` only once it is whole and on the disk."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with _ForgivingFile(partial, "w+") as stream:
+            try:
+                with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
+                    file.attrs["format"] = FORMAT
+                    yield file
+                seal = f"fe2fft checkpoint, format {FORMAT}, crc32 {_checksum(stream):08x}\n"
+                stream.seek(0)
+                stream.write(seal.encode())
+            finally:
+                if stream.failure:
+                    raise stream.failure
+            os.fsync(stream.fileno())
+        os.replace(partial, path)
+        _sync_folder(path.parent)
+    except OSError as error:
+        kept = ". The earlier checkpoint is intact" if path.is_file() else ""
+        raise InputError(f"cannot write {path}: {error.strerror or error}{kept}") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    try:
+        stream = io.FileIO(path)
+    except OSError as error:
+        raise InputError(f"cannot read the checkpoint {path}: {error.strerror}") from None
+    with stream:
+        seal = _SEAL.fullmatch(stream.read(_USER_BLOCK))
+        if seal and int(seal[1]) != FORMAT:
+            raise InputError(
+                f"the checkpoint {path} has format {int(seal[1])}, and this version of fe2fft "
+                f"reads format {FORMAT}"
+            )
+        if not seal or int(seal[2], 16) != _checksum(stream):
+            raise InputError(
+                f"the checkpoint {path} is damaged: its contents do not match its checksum. "
+                "Put back a copy of it, or start anew (--overwrite)"
+            )
+        with h5py.File(stream, "r") as file:
+            yield file
+
+
+def _checksum(stream: io.FileIO) -> int:
+    stream.seek(_USER_BLOCK)
+    total = 0
+    while block := stream.read(2**22):
+        total = zlib.crc32(block, total)
+    return total
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make the renaming outlast a power cut, on the systems that can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
