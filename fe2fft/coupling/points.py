@@ -45,7 +45,7 @@ class Points:
         self, models: Sequence[Model], region: Array, components: Sequence[int], team: Team
     ) -> None:
         self.models = list(models)
-        self.region = np.asarray(region)
+        self.region = np.asarray(region, dtype=int)
         self.components = tuple(components)
         self.team = team
         self.owner = deal(len(self.region), team.size)
