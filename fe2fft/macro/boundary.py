@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from fe2fft.errors import InputError, number, suggestion
+from fe2fft.errors import InputError, choice, number, suggestion
 from fe2fft.tensors import Array
 
 AXES = ("x", "y", "z")
@@ -22,15 +23,16 @@ class Boundary:
     """What is prescribed on one part of the mesh, at a load factor of one.
 
     `on` is the name of a set, or coordinates that the nodes share: `{"y": 10.0}` is a plane,
-    `{"x": 0.0, "y": 0.0}` a point in 2D. A `body_force` without `on` acts on the whole body.
-    Vectors are given by component, as in `{"y": 0.06}`. `traction` and `pressure` are forces per
-    area, `body_force` per volume, and `force` is a total. But for `force`, a value may be a
-    function of the coordinates `x` (dim, n). `load_factors` replaces the run's factors here.
+    `{"x": 0.0, "y": 0.0}` a point in 2D, and "min" or "max" stands for a bound of the mesh.
+    Vectors are given by component, as in `{"y": 0.06}`; `displacement=0` holds all of them.
+    `traction` and `pressure` are forces per area, and `force` is a total. `body_force` is per
+    volume, and without `on` acts on the whole body. Except in `force`, a value may be a function
+    of the coordinates `x` (dim, n). `load_factors` replaces the run's factors here.
     """
 
-    on: str | Mapping[str, float] | None = None
+    on: str | Mapping[str, float | str] | None = None
     name: str | None = None
-    displacement: Mapping[str, Value] | None = None
+    displacement: Mapping[str, Value] | float | None = None
     traction: Mapping[str, Value] | None = None
     pressure: Value | None = None
     force: Mapping[str, float] | None = None
@@ -43,7 +45,7 @@ class Boundary:
                 f"on must be the name of a set or a plane such as {{'y': 10.0}}, not {self.on!r}"
             )
         if isinstance(self.on, Mapping):
-            vars(self)["on"] = _vector("on", self.on, number)
+            vars(self)["on"] = _vector("on", self.on, _coordinate)
         if self.name is None:
             vars(self)["name"] = _default_name(self.on)
         if not isinstance(self.name, str) or not self.name.strip():
@@ -61,16 +63,26 @@ class Boundary:
             raise InputError("`on` is missing; only a body_force can do without")
         for key in given:
             value, check = getattr(self, key), number if key == "force" else _value
-            vars(self)[key] = _vector(key, value, check) if key in VECTORS else check(key, value)
+            clamped = key == "displacement" and isinstance(value, Real) and value == 0
+            single = clamped or key == "pressure"
+            vars(self)[key] = check(key, value) if single else _vector(key, value, check)
         for key in ("traction", "force"):
             for axis, value in (getattr(self, key) or {}).items():
-                if value != 0 and axis in (self.displacement or {}):
+                if value != 0 and axis in displacements(self, 3):
                     raise InputError(f"{axis} has both a displacement and a {key}")
         if self.load_factors is not None:
             vars(self)["load_factors"] = numbers("load_factors", self.load_factors)
 
     def __repr__(self) -> str:
         return f"Boundary({', '.join(f'{key}={value!r}' for key, value in _given(self).items())})"
+
+
+def displacements(boundary: Boundary, dim: int) -> Mapping[str, Value]:
+    """The prescribed components; none where the boundary is no support."""
+    given = boundary.displacement
+    if given is None:
+        return {}
+    return given if isinstance(given, Mapping) else dict.fromkeys(AXES[:dim], given)
 
 
 def describe(boundary: Boundary, points: Array, steps: int | None) -> dict[str, Any]:
@@ -120,10 +132,14 @@ def _given(boundary: Boundary) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _default_name(on: str | Mapping[str, float] | None) -> str:
+def _default_name(on: str | Mapping[str, float | str] | None) -> str:
     if isinstance(on, Mapping):
-        return " ".join(f"{axis}={value:.12g}" for axis, value in on.items())
+        return " ".join(f"{axis}={value}".removesuffix(".0") for axis, value in on.items())
     return "body" if on is None else on
+
+
+def _coordinate(key: str, value: Any) -> float | str:
+    return choice(key, value, ("min", "max")) if isinstance(value, str) else number(key, value)
 
 
 def _value(key: str, value: Any) -> Value:

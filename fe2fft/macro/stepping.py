@@ -1,8 +1,26 @@
-"""Load steps."""
+"""Load steps: the predictor, the cuts, and the one place where history is committed."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from fe2fft.tensors import Array
+import numpy as np
+
+from fe2fft.coupling.points import Points
+from fe2fft.errors import ConvergenceError, InputError
+from fe2fft.macro.boundary import place
+from fe2fft.macro.discretisation import Discretisation
+from fe2fft.macro.equilibrium import Equilibrium
+from fe2fft.macro.newton import Newton, tolerance_for
+from fe2fft.macro.stiffness import Stiffness
+from fe2fft.macro.structure import load_path
+from fe2fft.tensors import Array, named
+
+MOST_CUTS = 10
+SMALLEST_SHARE = 1 / 64
+ONWARD = 0.5
+ROUNDING = 1e-14
+BETA = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,3 +45,171 @@ class Step:
     """(points, 6), Mandel."""
     plastic_strain: Array
     """(points,)"""
+
+
+@dataclass(frozen=True)
+class _Committed:
+    """The last equilibrium, and what the predictor knows of the way there."""
+
+    displacement: Array
+    internal_force: Array
+    factors: Array
+    """One for each boundary."""
+    increment: Array
+    """The last change of the displacement under a change of the load."""
+    elastic_increment: Array
+    """What that change would have been in the elastic body."""
+    miss: float = 0.0
+    """The relative residual of its predictor."""
+    peak: float = 0.0
+    """The largest size that the stress has had."""
+
+
+class Stepper:
+    """Takes a structure through its load factors. All ranks make the same calls."""
+
+    def __init__(
+        self, discretisation: Discretisation, points: Points, load_factors: Sequence[float]
+    ) -> None:
+        self.load_factors = load_path(discretisation.structure, load_factors=load_factors)
+        self.finished = 0
+        """How many of the steps are done."""
+        self._discretisation, self._points = discretisation, points
+        self._equilibrium = Equilibrium(discretisation, points)
+        zero = np.zeros(discretisation.mesh.points.size)
+        factors = np.zeros(len(discretisation.structure.boundaries))
+        self._last = _Committed(zero, zero, factors, zero, zero)
+
+    def advance(self) -> Step:
+        """Do the next step, in parts where it fails as a whole, and commit the points."""
+        if self.finished >= len(self.load_factors):
+            raise InputError(f"all {len(self.load_factors)} steps are done")
+        load_factor = self.load_factors[self.finished]
+        start = self._last.factors
+        target = self._discretisation.loading.factors(self.finished, load_factor)
+        done, size, cuts, grow = 0.0, 1.0, 0, False
+        residuals: list[float] = []
+        with self._points.team.together():
+            while done < 1:
+                reach = min(done + size, 1.0)
+                factors = target if reach == 1 else start + reach * (target - start)
+                try:
+                    self._increment(factors, residuals)
+                except ConvergenceError as error:
+                    self._points.discard()
+                    if cuts == MOST_CUTS or reach - done <= SMALLEST_SHARE:
+                        raise self._failure(error, cuts, done) from error
+                    size, cuts, grow = (reach - done) / 2, cuts + 1, False
+                else:
+                    done, size, grow = reach, size * (2 if grow else 1), not grow
+            step = self._step(load_factor, cuts, residuals)
+        self.finished += 1
+        return step
+
+    def snapshot(self) -> dict[str, Array]:
+        """What `restore` needs beside the state of the points. It is complete on rank 0 only."""
+        tangent = self._tangent()
+        return {
+            **{name: np.array(value) for name, value in vars(self._last).items()},
+            "finished": np.array(self.finished),
+            "tangent": np.zeros(0) if tangent is None else tangent,
+        }
+
+    def restore(self, snapshot: Mapping[str, Array]) -> None:
+        values: dict[str, Any] = {
+            name: np.array(snapshot[name], dtype=float)[()] for name in vars(self._last)
+        }
+        if any(np.shape(values[name]) != np.shape(old) for name, old in vars(self._last).items()):
+            raise InputError("the saved steps belong to another structure")
+        self._last, self.finished = _Committed(**values), int(snapshot["finished"])
+        self._set_tangent(snapshot["tangent"] if np.size(snapshot["tangent"]) else None)
+
+    def displacement_defect(self, stress_defect: Array) -> Array:
+        """How far the nodes (nodes, dim) move if the stress rises by `stress_defect` (points, 6)."""
+        force = -self._equilibrium.force(np.asarray(stress_defect, dtype=float))
+        change = self._equilibrium.on_root(lambda stiffness: stiffness.solve(force))
+        return change.reshape(self._discretisation.mesh.points.shape)
+
+    def _increment(self, factors: Array, residuals: list[float]) -> None:
+        last, loading = self._last, self._discretisation.loading
+        force, prescribed = loading.force(factors), loading.displacement(factors)
+        moved = prescribed - loading.displacement(last.factors)
+        added = force - loading.force(last.factors)
+
+        def predict(stiffness: Stiffness) -> tuple[Array, Array, float, float]:
+            elastic = stiffness.solve(added, moved, elastic=True)
+            size, before = stiffness.energy(elastic), stiffness.energy(last.elastic_increment)
+            along = stiffness.energy(elastic, last.elastic_increment)
+            cosine = along / np.sqrt(size) / np.sqrt(before) if size > 0 and before > 0 else 0.0
+            if cosine < ONWARD and elastic.any():
+                stiffness.set_tangent(None)
+            change = stiffness.solve(force - last.internal_force, moved)
+            if cosine > 1 - 1e-9:
+                ratio = along / before
+                change += BETA * min(ratio, 1) * (change - ratio * last.increment)
+            rounding = ROUNDING * np.sqrt(stiffness.trace) * np.abs(prescribed).max()
+            return change, elastic, rounding, last.miss if cosine >= ONWARD else 0.0
+
+        tangent = self._tangent()
+        change, elastic, rounding, expected = self._equilibrium.on_root(predict)
+        floor = rounding / tolerance_for(self._points.tolerance)
+        newton = Newton(self._equilibrium, force, max(last.peak, floor))
+        try:
+            start = np.where(loading.held, prescribed, last.displacement + change)
+            trial = newton.solve(start, expected)
+        except ConvergenceError:
+            self._set_tangent(tangent)
+            raise
+        finally:
+            residuals += newton.residuals
+        self._points.commit()
+        loaded = elastic.any()
+        self._last = _Committed(
+            trial.displacement,
+            trial.internal_force,
+            factors,
+            trial.displacement - last.displacement if loaded else last.increment,
+            elastic if loaded else last.elastic_increment,
+            newton.residuals[0],
+            max(last.peak, trial.stress_size),
+        )
+
+    def _tangent(self) -> Array | None:
+        stiffness = self._equilibrium.stiffness
+        return stiffness.tangent if stiffness else None
+
+    def _set_tangent(self, blocks: Array | None) -> None:
+        self._equilibrium.on_root(lambda stiffness: stiffness.set_tangent(blocks))
+
+    def _step(self, load_factor: float, cuts: int, residuals: list[float]) -> Step:
+        discretisation, points, last = self._discretisation, self._points, self._last
+        support_force = last.internal_force - discretisation.loading.force(last.factors)
+        displacement = last.displacement.reshape(discretisation.mesh.points.shape).copy()
+        return Step(
+            load_factor=load_factor,
+            iterations=len(residuals),
+            cuts=cuts,
+            residuals=residuals,
+            reactions=discretisation.loading.reactions(support_force),
+            probes=discretisation.probes(displacement),
+            displacement=displacement,
+            stress=points.gather(points.stress),
+            strain=points.gather(points.strain),
+            plastic_strain=points.gather(points.plastic_strain),
+        )
+
+    def _failure(self, error: ConvergenceError, cuts: int, done: float) -> ConvergenceError:
+        discretisation, strain = self._discretisation, self._equilibrium.strain()
+        blamed = error.point is not None
+        point = int(np.linalg.norm(strain, axis=1).argmax()) if error.point is None else error.point
+        components = ", ".join(
+            f"{name} = {value:.4g}" for name, value in named(strain[point]).items() if value
+        )
+        return ConvergenceError(
+            f"step {self.finished + 1} (load factor {self.load_factors[self.finished]:g}) did not "
+            f"converge after {cuts} cuts, with {100 * done:.0f} % of it done: "
+            f"{str(error).rstrip('.')}. {'The failure is in' if blamed else 'Most strained is'} "
+            f"element {discretisation.cell_of_point[point]}, point {point} at "
+            f"{place(discretisation.coordinates[point])}, with the strain {components or 'zero'}",
+            point,
+        )

@@ -80,8 +80,8 @@ class Structure:
                     raise InputError(
                         f"boundary {boundary.name!r}: {key} has a z, but the model is 2D"
                     )
-            on = boundary.on
-            if boundary.displacement and supports.setdefault(boundary.name, on) != on:
+            on, held = boundary.on, boundary.displacement is not None
+            if held and supports.setdefault(boundary.name, on) != on:
                 raise InputError(f"two supports in different places are named {boundary.name!r}")
 
     def _check_probes(self) -> None:
@@ -125,7 +125,7 @@ def load_path(
 ) -> tuple[float, ...]:
     """The load factor of each step.
 
-    With neither argument there are as many equal steps as a boundary has factors of its own, or one.
+    By default there are as many equal steps as a boundary has factors of its own, or else one.
     """
     own = [(b.name, len(b.load_factors)) for b in structure.boundaries if b.load_factors]
     if load_factors is None:

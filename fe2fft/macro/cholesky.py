@@ -1,0 +1,116 @@
+"""Sparse Cholesky factors: CHOLMOD where it is installed, else SciPy's SuperLU."""
+
+from functools import cache
+from importlib.util import find_spec
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, tril
+from scipy.sparse.linalg import splu
+
+from fe2fft.macro.assembly import Pattern
+from fe2fft.tensors import Array
+
+
+class Factor(Protocol):
+    """Of one matrix after another, all with the same pattern."""
+
+    def factorise(self, blocks: Array) -> None:
+        """Raises ArithmeticError unless the matrix is positive definite."""
+
+    def solve(self, right: Array) -> Array: ...
+
+
+def factors(pattern: Pattern, free: Array, number: int) -> list[Factor]:
+    """For the rows and columns where `free` is true."""
+    slots = np.arange(1, np.prod(pattern.shape) + 1, dtype=np.int32).reshape(pattern.shape)
+    numbered = csr_array(pattern.matrix(slots))[free][:, free]
+    if not has_cholmod() or not free.any():
+        return [_SuperLU(csc_array(numbered)) for _ in range(number)]
+    lower = _LowerTriangle(csc_array(tril(numbered)))
+    order = _dissection(pattern, free)
+    return [_Cholmod(lower, order) for _ in range(number)]
+
+
+@cache
+def has_cholmod() -> bool:
+    return find_spec("cvxopt") is not None
+
+
+class _LowerTriangle:
+    """cvxopt's matrix, whose values are exchanged in place."""
+
+    def __init__(self, numbered: csc_array) -> None:
+        from cvxopt import matrix, spmatrix
+
+        numbered.sort_indices()
+        rows, columns = (matrix(index.astype(np.int64)) for index in numbered.tocoo().coords)
+        self._slots = numbered.data - 1
+        self.matrix = spmatrix(1.0, rows, columns, numbered.shape)
+
+    def filled(self, blocks: Array) -> Any:
+        from cvxopt import matrix
+
+        self.matrix.V = matrix(blocks.ravel()[self._slots])
+        return self.matrix
+
+
+class _Cholmod:
+    def __init__(self, lower: _LowerTriangle, order: Array | None) -> None:
+        self._lower, self._order = lower, order
+        self._factor: Any = None
+
+    def factorise(self, blocks: Array) -> None:
+        from cvxopt import cholmod, matrix
+
+        lower = self._lower.filled(blocks)
+        if self._factor is None:
+            order = {} if self._order is None else {"p": matrix(self._order)}
+            self._factor = cholmod.symbolic(lower, **order)
+        cholmod.numeric(lower, self._factor)
+
+    def solve(self, right: Array) -> Array:
+        from cvxopt import cholmod, matrix
+
+        vector = matrix(right)
+        cholmod.solve(self._factor, vector)
+        return np.array(vector).ravel()
+
+
+class _SuperLU:
+    def __init__(self, numbered: csc_array) -> None:
+        self._numbered = numbered
+        self._factor: Any = None
+
+    def factorise(self, blocks: Array) -> None:
+        self._factor = None
+        matrix = self._numbered.astype(float)
+        matrix.data = blocks.ravel()[matrix.data.astype(int) - 1]
+        try:
+            factor = splu(
+                matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+            )
+        except RuntimeError as error:
+            raise ArithmeticError(error) from None
+        if not (factor.U.diagonal() > 0).all():
+            raise ArithmeticError("a pivot is not positive")
+        self._factor = factor
+
+    def solve(self, right: Array) -> Array:
+        return self._factor.solve(right)
+
+
+def _dissection(pattern: Pattern, free: Array) -> Array | None:
+    """METIS's order of the free unknowns. CHOLMOD takes minimum degree where that fills in less."""
+    if find_spec("pymetis") is None:
+        return None
+    import pymetis
+
+    rows = np.repeat(np.arange(pattern.n_nodes), np.diff(pattern.starts))
+    graph = pymetis.CSRAdjacency(
+        pattern.starts - np.arange(pattern.n_nodes + 1),
+        pattern.columns[pattern.columns != rows].astype(np.int64),
+    )
+    nodes = np.array(pymetis.nested_dissection(graph)[0], dtype=np.int64)
+    unknowns = (pattern.dim * nodes[:, None] + np.arange(pattern.dim)).ravel()
+    return (np.cumsum(free) - 1)[unknowns[free[unknowns]]]

@@ -1,0 +1,96 @@
+"""A structure made ready for solving, with every check that needs no material."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fe2fft.errors import InputError
+from fe2fft.macro.boundary import AXES
+from fe2fft.macro.elements import Element, element
+from fe2fft.macro.geometry import determinants, measure, oriented, refuse_folds
+from fe2fft.macro.loading import Loading
+from fe2fft.macro.locate import locate
+from fe2fft.macro.order import with_order
+from fe2fft.macro.rigid import refuse_rigid_motion
+from fe2fft.macro.sets import regions
+from fe2fft.macro.structure import Structure
+from fe2fft.macro.topology import Block, Sides, blocks
+from fe2fft.tensors import Array
+
+__all__ = ["Discretisation", "Part", "measure"]
+
+
+@dataclass(frozen=True)
+class Part:
+    """The cells of one type. Their integration points are numbered cell by cell."""
+
+    element: Element
+    nodes: Array
+    weights: Array
+    """(cells, points of a cell)"""
+    first_point: int
+
+
+class Discretisation:
+    """The elements, integration points, supports and loads of a structure."""
+
+    def __init__(self, structure: Structure) -> None:
+        if not isinstance(structure, Structure):
+            raise InputError(f"expected a Structure, not {type(structure).__name__}")
+        self.structure = structure
+        self.mesh = mesh = oriented(with_order(structure.mesh, structure.order))
+        """In the order of the elements."""
+        sides = Sides(mesh)
+        refuse_folds(mesh, sides)
+        self.loading = Loading(mesh, sides, structure.boundaries, structure.thickness)
+        refuse_rigid_motion(mesh, sides, self.loading.held.reshape(mesh.points.shape))
+
+        self.parts: list[Part] = []
+        self.n_points = 0
+        cells, coordinates = [], []
+        for block in blocks(mesh):
+            reference, nodes = self._element(block, sides), mesh.points[block.nodes]
+            at, weights = reference.rule()
+            weights = weights * determinants(reference.jacobians(nodes, at)) * structure.thickness
+            self.parts.append(Part(reference, block.nodes, weights, self.n_points))
+            self.n_points += weights.size
+            cells.append(np.repeat(block.cells, len(at)))
+            coordinates.append((reference.values(at) @ nodes).reshape(-1, mesh.dim))
+        self.weights = np.concatenate([part.weights.ravel() for part in self.parts])
+        """The volume of each point, the thickness included."""
+        self.cell_of_point = np.concatenate(cells)
+        self.coordinates = np.concatenate(coordinates)
+
+        self._probes = {}
+        for probe in structure.probes:
+            try:
+                self._probes[probe.name] = locate(mesh, probe.at)[1:]
+            except InputError as error:
+                raise InputError(f"probe {probe.name!r}: {error}") from None
+
+    def regions(self, names: Sequence[str | None]) -> Array:
+        """For each point the index of the cell set that holds it. None takes all that are left."""
+        return regions(self.mesh, list(names))[self.cell_of_point]
+
+    def nearest_point(self, at: Sequence[float]) -> int:
+        """The nearest integration point of the cell that holds `at`."""
+        points = np.flatnonzero(self.cell_of_point == locate(self.mesh, at)[0])
+        return int(points[np.linalg.norm(self.coordinates[points] - at, axis=1).argmin()])
+
+    def probes(self, displacement: Array) -> dict[str, dict[str, float]]:
+        """`displacement` (nodes, dim) at the probes, by name and axis."""
+        return {
+            name: dict(zip(AXES, (values @ displacement[nodes]).tolist(), strict=False))
+            for name, (nodes, values) in self._probes.items()
+        }
+
+    def _element(self, block: Block, sides: Sides) -> Element:
+        reference = block.element
+        if block.kind == "quad8" and not np.isin(block.cells, sides.cell[~sides.outer]).all():
+            # On four points a cell without neighbours has a mode that costs no energy.
+            full = element("quad9")
+            reference = replace(reference, degree=full.degree, dilatation=full.dilatation)
+        if self.structure.analysis == "plane-stress":  # the thickness takes up the volume change
+            return replace(reference, dilatation=None)
+        return reference

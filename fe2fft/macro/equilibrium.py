@@ -1,0 +1,94 @@
+"""The equations of a structure over all ranks. Every rank makes the same calls, and gets the same.
+
+Sizes are energy norms. That of a residual r, sqrt(r·K⁻¹r) with the elastic K, is the size
+sqrt(∫ σ:C⁻¹σ) of the least change of stress that restores equilibrium. Divided by the size of the
+stress it compares with the tolerance of a cell, on any mesh and in any units.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from fe2fft.coupling.points import Points
+from fe2fft.macro.assembly import Assembler, Pattern
+from fe2fft.macro.discretisation import Discretisation
+from fe2fft.macro.stiffness import Stiffness
+from fe2fft.tensors import GRADIENT_COMPONENTS, Array
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One evaluation of all points."""
+
+    displacement: Array
+    internal_force: Array
+    residual: Array
+    """External less internal force, and zero at the prescribed unknowns."""
+    residual_size: float
+    stress_size: float
+    tolerance: float
+    """What the points were allowed; zero for their own tolerance."""
+
+
+class Equilibrium:
+    def __init__(self, discretisation: Discretisation, points: Points) -> None:
+        self.discretisation, self.points, self.team = discretisation, points, points.team
+        with self.team.together():
+            self._pattern = Pattern(discretisation)
+            self._assembler = Assembler(discretisation, self._pattern, points.owned)
+            elastic = self.team.sum(self._assembler.stiffness(points.stiffness()))
+            self.stiffness = (
+                Stiffness(discretisation, self._pattern, elastic) if self.team.root else None
+            )
+        strained = np.ix_(*[GRADIENT_COMPONENTS[discretisation.mesh.dim]] * 2)
+        self._compliances = np.zeros((len(points.models), 6, 6))
+        for compliance, model in zip(self._compliances, points.models, strict=True):
+            compliance[strained] = np.linalg.pinv(model.stiffness[strained], 1e-12, hermitian=True)
+        self.displacement = np.zeros(discretisation.mesh.points.size)
+        """That of the last evaluation, also if it failed."""
+
+    @property
+    def assembler(self) -> Assembler:
+        if not np.array_equal(self._assembler.owned, self.points.owned):
+            self._assembler = Assembler(self.discretisation, self._pattern, self.points.owned)
+        return self._assembler
+
+    def on_root(self, function: Callable[[Stiffness], T]) -> T:
+        """Whatever steers the iteration is computed in here, so that no two ranks round apart."""
+        stiffness = self.stiffness
+        return self.team.on_root(lambda: function(stiffness))  # type: ignore[arg-type]
+
+    def evaluate(self, displacement: Array, force: Array, tolerance: float = 0.0) -> Trial:
+        self.displacement, points = displacement, self.points
+        stress = points.evaluate(self.assembler.strain(displacement), tolerance)
+        weighted = self.discretisation.weights[points.owned, None] * stress
+        region = points.region[points.owned]
+        energy = sum(
+            np.vdot(weighted[region == number] @ compliance, stress[region == number])
+            for number, compliance in enumerate(self._compliances)
+        )
+        total = self.team.sum(np.append(self.assembler.force(stress), energy))
+
+        def judge(stiffness: Stiffness) -> Trial:
+            residual = np.where(self.discretisation.loading.held, 0, force - total[:-1])
+            size = np.sqrt(np.abs([residual @ stiffness.solve(residual, elastic=True), total[-1]]))
+            return Trial(displacement, total[:-1], residual, *size.tolist(), tolerance)
+
+        return self.on_root(judge)
+
+    def linearise(self, tolerance: float) -> None:
+        """Make the tangent at the last evaluation the current one."""
+        blocks = self.team.sum(self.assembler.stiffness(self.points.tangent(tolerance)))
+        self.on_root(lambda stiffness: stiffness.set_tangent(blocks))
+
+    def force(self, stress: Array) -> Array:
+        """The nodal forces of a stress (all points, 6)."""
+        return self.team.sum(self.assembler.force(stress[self.points.owned]))
+
+    def strain(self) -> Array:
+        """(all points, 6) at the last evaluation."""
+        return self.points.gather(self.assembler.strain(self.displacement))

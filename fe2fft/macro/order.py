@@ -1,0 +1,100 @@
+"""The same mesh with elements of another order."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fe2fft.macro.mesh import Mesh
+from fe2fft.macro.topology import Block, Sides, blocks, edges, nodes_of, numbered
+from fe2fft.tensors import Array
+
+
+def with_order(mesh: Mesh, order: int) -> Mesh:
+    """All cells linear, or all quadratic, and no node without a cell. New sides are straight."""
+    linear = [block.kind == block.element.shape.linear for block in blocks(mesh)]
+    if order == 1 and not all(linear):
+        corners = [
+            Block(b.element.shape.linear, b.nodes[:, : b.element.n_corners], b.cells)
+            for b in blocks(mesh)
+        ]
+        mesh = _joined(mesh, mesh.points, corners)
+    elif order == 2 and any(linear):
+        mesh = _raised(mesh)
+    return _without_orphans(mesh)
+
+
+def _raised(mesh: Mesh) -> Mesh:
+    parts = list(blocks(mesh))
+    ends = [part.nodes[:, np.array(part.element.shape.edges)] for part in parts]
+    all_ends = np.concatenate([pairs.reshape(-1, 2) for pairs in ends])
+    edge = numbered(all_ends)
+    of_part = np.split(edge, np.cumsum([pairs.size // 2 for pairs in ends])[:-1])
+    of_part = [own.reshape(len(part.nodes), -1) for part, own in zip(parts, of_part, strict=True)]
+
+    middle = np.full(edge.max() + 1, -1)
+    for part, own in zip(parts, of_part, strict=True):
+        if part.kind != part.element.shape.linear:
+            middle[own] = part.nodes[:, part.element.n_corners :][:, : own.shape[1]]
+    new = middle < 0
+    middle[new] = len(mesh.points) + np.arange(new.sum())
+    new_ends = all_ends[np.unique(edge, return_index=True)[1][new]]
+    points = np.vstack([mesh.points, mesh.points[new_ends].mean(axis=1)])
+
+    for index, (part, own) in enumerate(zip(parts, of_part, strict=True)):
+        if part.kind == part.element.shape.linear:
+            nodes = np.hstack([part.nodes, middle[own]])
+            parts[index] = Block(part.element.shape.quadratic, nodes, part.cells)
+    raised = _joined(mesh, points, parts)
+    return replace(raised, node_sets=_grown(raised, len(mesh.points)))
+
+
+def _grown(mesh: Mesh, first_new: int) -> dict[str, Array]:
+    """The node sets with the new nodes between their own.
+
+    A set that covers faces of the surface gains no edge that cuts through the body between them.
+    """
+    if not mesh.node_sets:
+        return {}
+    sides, lines = Sides(mesh), edges(mesh)
+    lines = lines[lines[:, 2] >= first_new]
+    grown = {}
+    for name, nodes in mesh.node_sets.items():
+        member, covered = np.zeros((2, len(mesh.points)), dtype=bool)
+        member[nodes] = True
+        for _, on_faces in sides.nodes(sides.within(member) & sides.outer):
+            covered[on_faces] = True
+        if name in mesh.cell_sets:
+            of_cells = nodes_of(mesh, mesh.cell_sets[name])
+            if member[:first_new][of_cells[:first_new]].all():
+                covered |= of_cells
+        spanned = member[lines[:, :2]].all(axis=1)
+        if not spanned.all():
+            spanned &= covered[lines[:, 2]] | ~covered[lines[:, :2]].all(axis=1)
+        grown[name] = np.concatenate([nodes, lines[spanned, 2]])
+    return grown
+
+
+def _joined(mesh: Mesh, points: Array, parts: list[Block]) -> Mesh:
+    """The mesh with these cells. Parts of one type are joined, which renumbers their cells."""
+    by_kind = {part.kind: [p for p in parts if p.kind == part.kind] for part in parts}
+    renumbered = np.argsort(np.concatenate([p.cells for group in by_kind.values() for p in group]))
+    return replace(
+        mesh,
+        points=points,
+        cells={kind: np.vstack([p.nodes for p in group]) for kind, group in by_kind.items()},
+        cell_sets={name: renumbered[cells] for name, cells in mesh.cell_sets.items()},
+    )
+
+
+def _without_orphans(mesh: Mesh) -> Mesh:
+    used = nodes_of(mesh)
+    if used.all():
+        return mesh
+    number, kept = np.append(np.cumsum(used) - 1, -1), np.append(used, True)
+    return Mesh(
+        mesh.points[used],
+        {kind: number[nodes] for kind, nodes in mesh.cells.items()},
+        mesh.cell_sets,
+        {name: number[faces[kept[faces].all(axis=1)]] for name, faces in mesh.face_sets.items()},
+        {name: number[nodes[used[nodes]]] for name, nodes in mesh.node_sets.items()},
+    )

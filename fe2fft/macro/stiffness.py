@@ -1,0 +1,94 @@
+"""The elastic and the tangent stiffness matrix of a structure. They live on rank 0 only."""
+
+import numpy as np
+
+from fe2fft.errors import ConvergenceError, InputError
+from fe2fft.macro.assembly import Pattern
+from fe2fft.macro.boundary import AXES, place
+from fe2fft.macro.cholesky import factors
+from fe2fft.macro.discretisation import Discretisation
+from fe2fft.tensors import Array
+
+SHIFTS = (1e-12, 1e-8, 1e-4, 1e-2, 1e-1, 1.0, 10.0)
+"""Shares of the elastic matrix that are added to a tangent until it is positive definite."""
+SINGULAR = 2e-16
+"""A matrix with a unit diagonal and an eigenvalue below this is singular."""
+
+
+class Stiffness:
+    """Vectors hold all unknowns; forces at the prescribed ones are ignored."""
+
+    def __init__(self, discretisation: Discretisation, pattern: Pattern, elastic: Array) -> None:
+        self._pattern, self._free = pattern, ~discretisation.loading.held
+        self._elastic = pattern.matrix(elastic)
+        self._elastic_factor, self._tangent_factor = factors(pattern, self._free, 2)
+        self.tangent: Array | None = None
+        """The blocks of the tangent matrix, or None where it is the elastic one."""
+        self._refuse_mechanism(discretisation.mesh.points)
+        self.trace = float(self._elastic.diagonal().sum())
+
+    def set_tangent(self, blocks: Array | None) -> None:
+        self.tangent = None
+        if blocks is None:
+            return
+        for shift in SHIFTS:
+            try:
+                self._tangent_factor.factorise(blocks + shift * self._elastic.data)
+            except ArithmeticError:
+                continue
+            self.tangent = blocks
+            return
+        raise ConvergenceError("the tangent stiffness is far from positive definite")
+
+    def solve(self, force: Array, moved: Array | None = None, *, elastic: bool = False) -> Array:
+        """The displacement under `force`, with the prescribed unknowns at `moved` or zero."""
+        tangent = None if elastic else self.tangent
+        displacement = np.zeros(len(force))
+        if moved is not None:
+            displacement[~self._free] = moved[~self._free]
+            matrix = self._elastic if tangent is None else self._pattern.matrix(tangent)
+            force = force - matrix @ displacement
+        factor = self._elastic_factor if tangent is None else self._tangent_factor
+        displacement[self._free] = factor.solve(force[self._free])
+        return displacement
+
+    def energy(self, first: Array, second: Array | None = None) -> float:
+        """u·K v with the elastic matrix."""
+        return float(first @ (self._elastic @ (first if second is None else second)))
+
+    def _refuse_mechanism(self, points: Array) -> None:
+        """Inverse iteration finds a motion that costs no energy, which rounding hides in pivots."""
+        diagonal = self._elastic.diagonal()
+        if not np.isfinite(diagonal).all():
+            raise InputError("the elastic stiffness is not finite")
+        mode = 1.0 * (self._free & (diagonal <= 1e-30 * diagonal.max()))
+        if not mode.any():
+            try:
+                self._elastic_factor.factorise(self._elastic.data)
+                mode = self._softest_mode(diagonal)
+                if self.energy(mode) >= SINGULAR * (mode @ (diagonal * mode)):
+                    return
+            except ArithmeticError:
+                mode = self._softest_mode_of_singular(diagonal)
+        node, axis = divmod(int(np.abs(mode).argmax()), points.shape[1])
+        raise InputError(
+            f"the structure has no stiffness against a motion in {AXES[axis]} near "
+            f"{place(points[node])}: there the material is void, or its cell carries no such load, "
+            "or a part of the mesh can move as a rigid body"
+        )
+
+    def _softest_mode(self, diagonal: Array) -> Array:
+        mode = np.random.default_rng(0).standard_normal(len(diagonal))
+        for _ in range(2):
+            mode = self.solve(diagonal * mode / (np.abs(mode).max() or 1))
+        return mode
+
+    def _softest_mode_of_singular(self, diagonal: Array) -> Array:
+        shifted = self._elastic.copy()
+        rows = np.repeat(np.arange(self._pattern.n_nodes), np.diff(self._pattern.starts))
+        shifted.data[shifted.indices == rows] += 1e-9 * diagonal.max() * np.eye(self._pattern.dim)
+        try:
+            self._elastic_factor.factorise(shifted.data)
+        except ArithmeticError:
+            raise InputError("the elastic stiffness is not positive definite") from None
+        return self._softest_mode(diagonal)

@@ -1,0 +1,34 @@
+"""Cook's membrane."""
+
+from fe2fft.errors import count, number
+from fe2fft.macro.structure import Boundary, Probe, Structure
+from fe2fft.tensors import Array
+from macro_models.meshing import cell_type, mapped, order_of
+
+
+def cooks_membrane(
+    *,
+    force: float = 1.0,
+    thickness: float = 1.0,
+    divisions: int = 8,
+    element: str | None = None,
+    analysis: str = "plane-stress",
+) -> Structure:
+    """The panel (0, 0), (48, 44), (48, 60), (0, 44), clamped on the left.
+
+    The total `force` shears the right edge. `divisions` cells span each edge.
+    """
+    n = count("divisions", divisions, most=1000)
+    kind = cell_type(element, 2, "triangle6")
+
+    def shape(along: Array, up: Array) -> list[Array]:
+        return [48 * along, 44 * along + (44 - 28 * along) * up]
+
+    return Structure(
+        mapped(kind, [(shape, [n, n])], {"left": lambda x: x[0], "right": lambda x: x[0] - 48}),
+        [Boundary("left", displacement=0), Boundary("right", force={"y": number("force", force)})],
+        [Probe("middle", (48, 52)), Probe("corner", (48, 60))],
+        analysis,
+        thickness,
+        order_of(kind),
+    )

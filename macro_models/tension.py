@@ -1,0 +1,45 @@
+"""A bar in uniform tension."""
+
+from fe2fft.errors import count
+from fe2fft.macro.structure import Boundary, Probe, Structure
+from macro_models.meshing import box, cell_type, order_of
+from macro_models.options import check_lengths, dimension, pulled
+
+
+def tension_specimen(
+    *,
+    length: float = 4.0,
+    width: float = 1.0,
+    thickness: float = 1.0,
+    displacement: float | None = None,
+    traction: float | None = None,
+    divisions: int = 1,
+    element: str | None = None,
+    analysis: str = "plane-stress",
+) -> Structure:
+    """A bar along x whose stress is uniaxial, for an anisotropic material too.
+
+    The right end moves by `displacement`, by default 1 % of the length, or carries a `traction`.
+    `divisions` cells span the width.
+    """
+    dim = dimension(analysis)
+    check_lengths(length=length, width=width, thickness=thickness)
+    n = count("divisions", divisions, most=1000)
+    kind = cell_type(element, dim, "quad" if dim == 2 else "hexahedron")
+    size = [length, width, thickness][:dim]
+    across = ("y", "z")[: dim - 1]
+    boundaries = [
+        Boundary("left", displacement={"x": 0.0}),
+        pulled("right", "x", displacement, traction, 0.01 * length),
+        Boundary(dict.fromkeys(("x", *across), 0.0), "pin", dict.fromkeys(across, 0.0)),
+    ]
+    if dim == 3:
+        boundaries.append(Boundary({"x": 0.0, "y": width, "z": 0.0}, "roller", {"z": 0.0}))
+    return Structure(
+        box(kind, size, [max(1, round(n * min(edge / width, 10))) for edge in size]),
+        boundaries,
+        [Probe("corner", size)],
+        analysis,
+        thickness if dim == 2 else 1.0,
+        order_of(kind),
+    )
