@@ -118,7 +118,7 @@ class CellResult:
         return draw(cells.phase_map(self.material, normal, position), ax)
 
     def plot_pattern(self, ax: "Axes | None" = None, *, normal: str | None = None) -> "Axes":
-        """Plot the kept frequencies; of a 3D cell, in the plane through zero `normal` to an axis."""
+        """Plot the kept frequencies; in 3D, in the plane through zero `normal` to an axis."""
         from fe2fft.io.output.pictures.axes import draw
 
         return draw(cells.pattern_map(self.material, normal), ax)

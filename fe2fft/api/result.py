@@ -126,7 +126,7 @@ class Result:
         return {name: MicroFields(fields) for name, (fields, _) in self.zooms.items()}
 
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
+        """What `summary.json` holds. Its steps are the result's own: copy them to change them."""
         materials = [
             {"region": region} | cells.digest(material)
             for region, material in self.materials.items()
@@ -164,7 +164,10 @@ class Result:
     def plot_load_curve(
         self, ax: "Axes | None" = None, *, reaction: str | None = None, probe: str | None = None
     ) -> "Axes":
-        """Plot a `reaction` ("top.y"), or the main ones, against a `probe` ("tip.y") or the load."""
+        """Plot the main reactions against the load factor.
+
+        `reaction="top.y"` chooses one, and `probe="tip.y"` plots against that displacement.
+        """
         steps = self._step_rows()
         names = None if reaction is None else [self._component("reaction", reaction)]
         against = "" if probe is None else self._component("probe", probe)
@@ -213,7 +216,7 @@ class Result:
     def plot_pattern(
         self, ax: "Axes | None" = None, *, region: str | None = None, normal: str | None = None
     ) -> "Axes":
-        """Plot the kept frequencies; of a 3D cell, in the plane through zero `normal` to an axis."""
+        """Plot the kept frequencies; in 3D, in the plane through zero `normal` to an axis."""
         return _draw(cells.pattern_map(self._material(region), normal), ax)
 
     def __repr__(self) -> str:
@@ -225,18 +228,16 @@ class Result:
         return f"<Result: {'; '.join(parts)}>"
 
     def _step_rows(self) -> list[dict[str, Any]]:
-        """The `steps` of the summary. A run asks after each step, so rows are made only once."""
-        while self._rows and not (
-            len(self._rows) <= len(self._steps)
-            and self._rows[-1][0] is self._steps[len(self._rows) - 1]
-        ):
-            self._rows.pop()
-        for step in self._steps[len(self._rows) :]:
-            self._rows.append((step, _row(step)))
+        """The `steps` of the summary, each made once. Arrays of other steps are forgotten."""
+        if [step for step, _ in self._rows] != self._steps:  # steps compare by identity
+            known = dict(self._rows)
+            self._rows = [(step, known.get(step) or _row(step)) for step in self._steps]
+            self._arrays.clear()
         return [row for _, row in self._rows]
 
     def _stacked(self, name: str, of: Callable[[Step], Array], shape: tuple[int, ...]) -> Array:
-        if name not in self._arrays or len(self._arrays[name]) != len(self._steps):
+        self._step_rows()
+        if name not in self._arrays:
             self._arrays[name] = np.empty((len(self._steps), *shape))
             for index, step in enumerate(self._steps):
                 self._arrays[name][index] = of(step)

@@ -12,7 +12,7 @@ from fe2fft.errors import InputError
 from fe2fft.io.output.folder import Folder
 from fe2fft.io.output.paraview import series_index, write_vti
 from fe2fft.io.output.pictures import curves, voxels
-from fe2fft.io.output.pictures.drawings import Map
+from fe2fft.io.output.pictures.drawings import Map, strongest_components
 from fe2fft.io.output.pictures.png import png
 from fe2fft.io.output.report import report
 from fe2fft.io.output.spreadsheet import history_csv
@@ -30,7 +30,7 @@ def digest(material: Any) -> dict[str, Any]:
     rve = rve_of(material)
     if rve is None:
         return {"law": material.describe().get("law", type(material).__name__)}
-    facts = {"shape": rve.shape, "size": rve.microstructure.size, "phases": len(rve.laws)}
+    facts = {"shape": rve.shape, "size": rve.size, "phases": len(rve.laws)}
     if rve is not material:
         facts |= material.settings.describe() | {"frequencies": material.frequencies}
     return plain(facts)
@@ -55,7 +55,7 @@ def microstructure_picture(material: Any) -> tuple[bytes, str] | None:
     if rve is None:
         return None
     planes = voxels.sections(rve.shape)
-    maps: list[Map] = voxels.phase_maps(rve, planes)
+    maps = voxels.phase_maps(rve, planes)
     caption = "The phases, with their laws and volume fractions"
     mask = getattr(material, "mask", None)
     if mask is not None and not mask.all():
@@ -66,15 +66,11 @@ def microstructure_picture(material: Any) -> tuple[bytes, str] | None:
 
 def fields_picture(fields: Fields) -> bytes:
     planes = voxels.sections(fields.plastic_strain.shape)
-    maps = voxels.field_maps(fields, "von_mises", planes)
-    if fields.plastic_strain.any():
-        maps += voxels.field_maps(fields, "plastic_strain", planes)
-    else:
-        strongest = max(
-            (voxels.field_maps(fields, name, planes) for name in voxels.STRAINS),
-            key=lambda candidate: max(map(abs, candidate[0].limits)),
-        )
-        maps += strongest
+    other = "plastic_strain"
+    if not fields.plastic_strain.any():
+        strain = planes[0].cut(fields.strain, fields.plastic_strain.ndim)
+        other = f"strain_{strongest_components(strain)[0]}"
+    maps = voxels.field_maps(fields, "von_mises", planes) + voxels.field_maps(fields, other, planes)
     return png(maps, max(2, len(planes)))
 
 

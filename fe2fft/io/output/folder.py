@@ -92,7 +92,6 @@ class Folder:
             target = self.path / name
             with _explained(target):
                 target.unlink(missing_ok=True)
-                _temporary(target).unlink(missing_ok=True)
             if target.parent != self.path:
                 with suppress(OSError):
                     target.parent.rmdir()
@@ -148,6 +147,8 @@ def claim_folder(path: PathLike, *, overwrite: bool = False, resume: bool = Fals
     with _explained(place):
         place.mkdir(parents=True, exist_ok=True)
         folder = Folder(place)
+        for name in (LIST, *_listed(place)):
+            _temporary(place / name).unlink(missing_ok=True)  # left by a kill
     if not resume:
         folder.clear()
     return folder

@@ -10,7 +10,7 @@ from fe2fft._version import __version__
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
-  max-width: 1040px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+  max-width: 1200px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.7rem; margin: 0 0 1rem }
 h2 { font-size: 1.25rem; margin: 2.2rem 0 .8rem; border-bottom: 1px solid #d5d9de }
 h3 { font-size: 1rem; margin: 1.4rem 0 .4rem }

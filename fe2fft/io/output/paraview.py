@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -21,12 +20,11 @@ _SLAB_VOXELS = 1 << 18
 
 def series_index(files: Mapping[int, str]) -> str:
     """The .pvd that lists a file for each step. Time is the step, as load factors may fall."""
-    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
-    collection = ElementTree.SubElement(root, "Collection")
-    for step, name in files.items():
-        ElementTree.SubElement(collection, "DataSet", timestep=str(step), part="0", file=name)
-    ElementTree.indent(root)
-    return f'<?xml version="1.0"?>\n{ElementTree.tostring(root, "unicode")}\n'
+    entries = "".join(f'<DataSet timestep="{n}" file="{files[n]}"/>\n' for n in sorted(files))
+    return (
+        '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n'
+        f"<Collection>\n{entries}</Collection>\n</VTKFile>\n"
+    )
 
 
 def write_vtu(path: Path, discretisation: "Discretisation", step: "Step") -> None:

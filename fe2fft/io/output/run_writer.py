@@ -12,12 +12,13 @@ from fe2fft.io.output.cells import microstructure_picture, write_fields
 from fe2fft.io.output.folder import Folder
 from fe2fft.io.output.paraview import series_index, write_vtu
 from fe2fft.io.output.pictures import curves
+from fe2fft.io.output.pictures.drawings import strongest_components
 from fe2fft.io.output.pictures.png import png
 from fe2fft.io.output.pictures.surface import Surface
 from fe2fft.io.output.report import report
 from fe2fft.io.output.restart import load_step, save_step
-from fe2fft.io.output.spreadsheet import history_csv
-from fe2fft.io.output.summary import Summary, to_json, with_output_time
+from fe2fft.io.output.spreadsheet import history_csv, history_line
+from fe2fft.io.output.summary import Summary, json_line, to_json, with_output_time
 from fe2fft.macro.discretisation import Discretisation
 from fe2fft.macro.stepping import Step
 from fe2fft.micro.fields import Fields
@@ -53,24 +54,28 @@ class RunWriter:
         self._written = 0
         self._shown: dict[int, str] = {}
         self._stale = True
+        # The lists are written anew after each step, but each step's line is made only once.
+        self._json_lines: list[str] = []
+        self._csv_lines: list[str] = []
 
     def recall(self, count: int) -> list[Step]:
         """The first steps of an earlier run. The next update drops whatever came after them."""
         steps = [load_step(self.folder.path / _RESTART.format(n)) for n in range(1, count + 1)]
-        self.rewind(count)
+        self._rewind(count)
         return steps
 
-    def rewind(self, count: int) -> None:
+    def _rewind(self, count: int) -> None:
         """Take only the first `count` steps in the folder as valid."""
         self._written, self._stale = count, True
+        del self._json_lines[count:], self._csv_lines[count:]
         names = {number: _FIELDS.format(number) for number in range(1, count + 1)}
         self._shown = {number: name for number, name in names.items() if self.folder.holds(name)}
 
     def update(self, summary: Summary, steps: Sequence[Step]) -> None:
-        """Bring the folder up to date with the steps so far."""
+        """Bring the folder up to date with the steps so far. Given fewer, it goes back."""
         start = time.perf_counter()
         if len(steps) < self._written:
-            self.rewind(len(steps))
+            self._rewind(len(steps))
         if self._stale:
             self._drop_later(summary)
         for number, step in enumerate(steps, start=1):
@@ -111,11 +116,16 @@ class RunWriter:
     def _write_lists(self, summary: Summary) -> None:
         start = time.perf_counter()
         if self._shown:
-            self.folder.write("fields.pvd", series_index(dict(sorted(self._shown.items()))))
+            self.folder.write("fields.pvd", series_index(self._shown))
         else:
             self.folder.remove("fields.pvd")
-        self.folder.write("history.csv", history_csv(summary["steps"]))
-        self.folder.write("summary.json", to_json(with_output_time(summary, self.seconds)))
+        rows = summary["steps"]
+        for number in range(len(self._json_lines), len(rows)):
+            self._json_lines.append(json_line(rows[number]))
+            self._csv_lines.append(history_line(number + 1, rows[number]))
+        self.folder.write("history.csv", history_csv(rows, self._csv_lines))
+        timed = with_output_time(summary, self.seconds)
+        self.folder.write("summary.json", to_json(timed, self._json_lines))
         self.seconds += time.perf_counter() - start
 
     def _drop_later(self, summary: Summary) -> None:
@@ -145,11 +155,10 @@ class RunWriter:
 
     def _field_picture(self, step: Step) -> tuple[bytes, str]:
         surface = Surface(self._discretisation)
-        drawings = [surface.field(step, "von_mises")]
-        if step.plastic_strain.any():
-            drawings.append(surface.field(step, "plastic_strain"))
-        drawings.append(surface.field(step, "displacement", surface.magnification(step)))
-        picture = png(drawings, columns=3)
+        first, second = strongest_components(step.stress)[:2]
+        other = "plastic_strain" if step.plastic_strain.any() else f"stress_{second}"
+        drawings = [surface.field(step, name) for name in ("von_mises", other, f"stress_{first}")]
+        picture = png([*drawings, surface.field(step, "displacement", surface.magnification(step))])
         self.folder.write("fields.png", picture)
         return picture, "The last step. Stress and plastic strain are the integration points' own."
 

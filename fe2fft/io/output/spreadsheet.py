@@ -11,23 +11,30 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """Numbers keep all their digits; None and NaN are empty; text is never read as a formula."""
-    stream = io.StringIO()
-    writer = csv.writer(stream)
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
-    text = stream.getvalue()
+    text = "".join(map(_line, (header, *rows)))
     # Excel takes a file for UTF-8 only by its mark, which other readers keep in the first name.
     return text if text.isascii() else "\ufeff" + text
 
 
-def history_csv(steps: Sequence[Mapping[str, Any]]) -> str:
-    """A row for each step of a summary, with columns named by their path there: `stress.xx`."""
-    rows = [dict(_flattened(step)) for step in steps]
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    return to_csv(
-        ["step", *names],
-        ([number, *map(row.get, names)] for number, row in enumerate(rows, start=1)),
-    )
+def history_csv(steps: Sequence[Mapping[str, Any]], lines: Iterable[str] | None = None) -> str:
+    """A row for each step of a summary, with columns named by their path there: `stress.xx`.
+
+    `lines` are those of `history_line`, where they are at hand.
+    """
+    header = ["step", *(name for step in steps[:1] for name, _ in _flattened(step))]
+    if lines is None:
+        lines = (history_line(number, step) for number, step in enumerate(steps, start=1))
+    return to_csv(header, ()) + "".join(lines)
+
+
+def history_line(number: int, step: Mapping[str, Any]) -> str:
+    return _line([number, *(value for _, value in _flattened(step))])
+
+
+def _line(row: Sequence[Any]) -> str:
+    stream = io.StringIO()
+    csv.writer(stream).writerow(map(_cell, row))
+    return stream.getvalue()
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

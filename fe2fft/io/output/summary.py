@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,21 +48,18 @@ def plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def to_json(summary: Summary) -> str:
-    """Indented, but with a line for each entry of a list, such as a step."""
+def to_json(summary: Summary, step_lines: Sequence[str] | None = None) -> str:
+    """Indented, but with a line for each entry of a list. `step_lines` are those of `steps`."""
     entries = []
     for key, value in summary.items():
         if isinstance(value, list) and value:
-            text = "[\n" + ",\n".join(f"  {_line(item)}" for item in value) + "\n]"
+            lines = step_lines if key == "steps" and step_lines else map(json_line, value)
+            text = "[\n    " + ",\n    ".join(lines) + "\n  ]"
         else:
-            text = json.dumps(plain(value), indent=2)
-        entries.append(f"{json.dumps(key)}: {text}")
-    return "{\n  " + ",\n".join(entries).replace("\n", "\n  ") + "\n}\n"
+            text = json.dumps(plain(value), indent=2).replace("\n", "\n  ")
+        entries.append(f"  {json.dumps(key)}: {text}")
+    return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
-def _line(value: Any) -> str:
-    # All steps are written anew after each step, so spare them the walk where it is needless.
-    try:
-        return json.dumps(value, allow_nan=False)
-    except (TypeError, ValueError):
-        return json.dumps(plain(value))
+def json_line(value: Any) -> str:
+    return json.dumps(plain(value))

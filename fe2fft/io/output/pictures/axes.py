@@ -94,7 +94,7 @@ def _map(drawing: Map, ax: Axes, scale: ScalarMappable) -> None:
     image = ax.imshow(
         drawing.values.T,
         scale.cmap,
-        scale.norm,
+        Normalize(*scale.get_clim()),
         origin="lower",
         extent=drawing.extent,
         interpolation="nearest",

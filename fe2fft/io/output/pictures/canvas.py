@@ -21,7 +21,7 @@ _VIRIDIS = bytes.fromhex(
 
 Box = tuple[int, int, int, int]
 """Left, top, right and bottom, in pixels."""
-Ticks = list[tuple[float, str]]
+Ticks = Sequence[tuple[float, str]]
 
 
 @cache
@@ -110,7 +110,7 @@ class Canvas:
         bar = scale_colours(np.linspace(high, low, bottom - top)[:, None].repeat(16, 1), limits)
         self.image.paste(Image.fromarray(bar), (left, top))
         self.pen.rectangle((left, top, left + 16, bottom), outline=INK)
-        for value, text in ticks(low, high, 7 if bottom - top > 220 else 5):
+        for value, text in ticks(low, high, 9 if bottom - top > 220 else 5):
             y = round(bottom - (value - low) / (high - low) * (bottom - top))
             self.pen.line((left + 16, y, left + 20, y), INK)
             self.text(left + 24, y, text, "lm", 14)

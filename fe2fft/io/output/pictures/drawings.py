@@ -67,7 +67,7 @@ class Patches:
     limits: tuple[float, float]
 
     def seen(self, view: tuple[float, float] = VIEW) -> tuple[Array, Array, Array]:
-        """The corners (m, 4, 2), value and brightness of the patches in sight, the farthest first."""
+        """Corners (m, 4, 2), value and brightness of the patches in sight, the farthest first."""
         if self.corners.shape[2] == 2:
             return self.corners, self.values, np.ones(len(self.values))
         corners = self.corners @ camera(view).T
@@ -128,6 +128,12 @@ def field_values(name: str, stress: Array, strain: Array, plastic_strain: Array)
         return plastic_strain
     index = NAMES.index(name[-2:])
     return (stress if name.startswith("stress") else strain)[..., index] / WEIGHTS[index]
+
+
+def strongest_components(vectors: Array) -> list[str]:
+    """The components of Mandel vectors (..., 6) by name, that with the largest peak first."""
+    peaks = np.abs(vectors).reshape(-1, 6).max(axis=0) / WEIGHTS
+    return [NAMES[index] for index in np.argsort(-peaks, kind="stable")]
 
 
 def field_title(name: str) -> str:

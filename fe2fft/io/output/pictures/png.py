@@ -118,11 +118,11 @@ def _map(drawing: Map) -> Image.Image:
     canvas.image.paste(Image.fromarray(pixels).resize((width, height), Image.Resampling.BOX), box)
     x_ticks = [
         (round(left + (x - x_low) / (x_high - x_low) * width), text)
-        for x, text in ticks(x_low, x_high, max(1, width // 75))
+        for x, text in ticks(x_low, x_high, max(1, width // 60))
     ]
     y_ticks = [
         (round(bottom - (y - y_low) / (y_high - y_low) * height), text)
-        for y, text in ticks(y_low, y_high, max(1, height // 75))
+        for y, text in ticks(y_low, y_high, max(1, height // 60))
     ]
     canvas.frame(box, x_ticks, y_ticks)
     canvas.axis_labels(box, *drawing.axes, y_ticks)

@@ -15,20 +15,14 @@ from fe2fft.io.output.pictures.drawings import (
     limits_of,
 )
 from fe2fft.macro.discretisation import Discretisation
+from fe2fft.macro.elements import element
 from fe2fft.macro.stepping import Step
+from fe2fft.macro.topology import blocks, numbered
 from fe2fft.tensors import Array
-
-# Faces, and edges in the order of their middle nodes, in VTK's numbering.
-_SHAPES = {
-    "triangle": ("012", "01 12 02"),
-    "quad": ("0123", "01 12 23 03"),
-    "tetra": ("021 013 123 032", "01 12 02 03 13 23"),
-    "hexahedron": ("0321 4567 0154 1265 2376 0473", "01 12 23 03 45 56 67 47 04 15 26 37"),
-}
 
 
 @dataclass(frozen=True, eq=False)
-class _Faces:
+class Faces:
     """The outer faces of the cells of one type."""
 
     corners: Array
@@ -52,11 +46,10 @@ class _Faces:
 class Surface:
     def __init__(self, discretisation: Discretisation) -> None:
         self._nodes = discretisation.mesh.points
-        self._faces = []
-        first = 0
-        for kind, cells in discretisation.mesh.cells.items():
-            self._faces.append(_outer_faces(kind, cells, first, self._nodes))
-            first += len(cells)
+        self._faces = [
+            outer_faces(block.kind, block.nodes, block.cells[0], self._nodes)
+            for block in blocks(discretisation.mesh)
+        ]
         order = np.argsort(discretisation.cell_of_point, kind="stable")
         counts = np.bincount(discretisation.cell_of_point)
         starts = np.cumsum(counts) - counts
@@ -85,7 +78,7 @@ class Surface:
         largest = np.abs(step.displacement).max()
         if not 0 < largest < np.inf:
             return 0.0
-        factor = max(1.0, 0.1 * np.ptp(self._nodes, axis=0).max() / largest)
+        factor = max(1.0, 0.07 * np.ptp(self._nodes, axis=0).max() / largest)
         decade = 10.0 ** np.floor(np.log10(factor))
         return float(max(digit for digit in (0.5, 1, 2, 5) if digit * decade <= factor) * decade)
 
@@ -93,30 +86,14 @@ class Surface:
         return np.concatenate([faces.patches(nodal) for faces in self._faces])
 
 
-def _outer_faces(kind: str, cells: Array, first: int, nodes: Array) -> _Faces:
-    shape = kind.rstrip("0123456789")
-    faces, edges = (text.split() for text in _SHAPES[shape])
-    local = np.array([[int(corner) for corner in face] for face in faces])
-    corners = cells[:, local].reshape(-1, local.shape[1])
-    outer = np.arange(len(corners))
+def outer_faces(kind: str, cells: Array, first: int, nodes: Array) -> Faces:
+    """Of cells of one type, numbered from `first`. In 2D each cell is its own face."""
+    face, rows, owners = element(kind), cells, np.arange(len(cells))
     if nodes.shape[1] == 3:
-        keys = np.sort(corners, axis=1)
-        order = np.lexsort(keys.T)
-        twin = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
-        outer = order[~(np.r_[twin, False] | np.r_[False, twin])]
-    owners, corners, middles = outer // len(faces), corners[outer], None
-    if kind != shape:
-        between = [
-            [edges.index("".join(sorted(a + b))) for a, b in zip(f, f[1:] + f[0], strict=True)]
-            for f in faces
-        ]
-        middles = cells[owners[:, None], local.max() + 1 + np.array(between)[outer % len(faces)]]
-    if nodes.shape[1] == 3:
-        # A mirrored cell is valid, and its faces point inwards.
-        ring = nodes[corners]
-        normal = np.cross(ring[:, 2] - ring[:, 0], ring[:, -1] - ring[:, 1])
-        inward = (normal * (ring.mean(1) - nodes[cells[owners]].mean(1))).sum(1) < 0
-        corners[inward] = corners[inward, ::-1]
-        if middles is not None:
-            middles[inward] = np.roll(middles[inward, ::-1], -1, axis=1)
-    return _Faces(corners, middles, first + owners)
+        local, face = face.face_nodes, element(face.face)
+        rows = cells[:, local].reshape(-1, local.shape[1])
+        numbers = numbered(rows[:, : face.n_corners])
+        outer = np.flatnonzero(np.bincount(numbers)[numbers] == 1)
+        rows, owners = rows[outer], outer // len(local)
+    k = face.n_corners
+    return Faces(rows[:, :k], rows[:, k : 2 * k] if rows.shape[1] > k else None, first + owners)

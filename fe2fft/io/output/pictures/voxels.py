@@ -14,9 +14,7 @@ from fe2fft.io.output.pictures.drawings import (
 )
 from fe2fft.micro.fields import Fields
 from fe2fft.micro.rve import RVE
-from fe2fft.tensors import NAMES, Array
-
-STRAINS = tuple(f"strain_{name}" for name in NAMES)
+from fe2fft.tensors import Array
 
 _MOST_PIXELS = 2048
 _MOST_IN_LEGEND = 8
@@ -92,7 +90,7 @@ def phase_maps(rve: RVE, planes: list[Section]) -> list[Map]:
             for index, law in enumerate(rve.laws)
         ]
     classes = tuple((name, colour(index)) for index, name in enumerate(names))
-    size = rve.microstructure.size
+    size = rve.size
     return [
         replace(plane.map("phases", plane.cut(rve.phase, len(size)), size), classes=classes)
         for plane in planes
