@@ -7,6 +7,8 @@ import zlib
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 from fe2fft.errors import InputError
 from fe2fft.io.meshes.cleaning import clean
 from fe2fft.macro.mesh import Mesh
@@ -58,7 +60,8 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
         raise InputError(f"path must be the path of a mesh file, not {path!r}")
     file = Path(path)
     try:
-        return clean(import_module(f"{__name__}.{_format(file)}").read(file))
+        with np.errstate(all="ignore"):  # what is not finite is refused by name, later
+            return clean(import_module(f"{__name__}.{_format(file)}").read(file))
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except PermissionError as error:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fe2fft.errors import InputError, InputWarning
 from fe2fft.io.meshes.cell_types import CELL_TYPES, mirror
-from fe2fft.io.meshes.draft import Draft, groups, joined
+from fe2fft.io.meshes.draft import Draft, joined
 from fe2fft.macro.mesh import Mesh
 from fe2fft.tensors import Array
 
@@ -37,7 +37,7 @@ def clean(draft: Draft) -> Mesh:
             clockwise = _areas(points, nodes[:, : CELL_TYPES[kind].corners]) < 0
             nodes[clockwise] = nodes[clockwise][:, mirror(kind)]
     _name_loose_cells(blocks, dim)
-    return Mesh(points, cells, *_sets(draft, blocks, dim, node_number, cell_number))
+    return Mesh(points, cells, *_sets(draft, dim, node_number, cell_number))
 
 
 def _dimension(draft: Draft) -> int:
@@ -139,7 +139,7 @@ def _name_loose_cells(blocks: list[tuple[str, Array]], dim: int) -> None:
 
 
 def _sets(
-    draft: Draft, blocks: list[tuple[str, Array]], dim: int, node_number: Array, cell_number: Array
+    draft: Draft, dim: int, node_number: Array, cell_number: Array
 ) -> tuple[dict[str, Array], dict[str, Array], dict[str, Array]]:
     cells: dict[str, Array] = {}
     faces = {name: [node_number[f] for f in parts] for name, parts in draft.face_sets.items()}
@@ -148,16 +148,14 @@ def _sets(
         _check_range(joined(parts), len(node_number), f"the set {name!r}", "node")
         nodes[name] = [node_number[joined(parts)]]
 
-    starts = np.cumsum([0] + [len(block) for _, block in blocks])
     for name, parts in draft.cell_sets.items():
         members = joined(parts)
         _check_range(members, len(cell_number), f"the set {name!r}", "cell")
         in_body = cell_number[members] >= 0
         if in_body.any() or not len(members):
             cells[name] = _distinct(cell_number[members[in_body]])
-        markers = members[~in_body]
-        for block, places in groups(np.searchsorted(starts, markers, side="right") - 1):
-            kind, marked = blocks[block][0], blocks[block][1][markers[places] - starts[block]]
+        for kind, _, its_nodes in draft.select(members[~in_body]):
+            marked = node_number[its_nodes]
             if CELL_TYPES[kind].dim == dim - 1:
                 faces.setdefault(name, []).append(marked[:, : CELL_TYPES[kind].corners])
             else:

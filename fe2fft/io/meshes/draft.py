@@ -1,5 +1,6 @@
 """What a reader finds in a file, before it is cleaned: cells of every dimension, and sets."""
 
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -21,6 +22,7 @@ class Draft:
         self.face_sets: dict[str, list[Array]] = defaultdict(list)
         self.node_sets: dict[str, list[Array]] = defaultdict(list)
         self.n_nodes = self.n_cells = self._members = 0
+        self._starts = array("q")
         self.weld = False
         """Whether the pieces are parts of one body, to be joined where their nodes coincide."""
 
@@ -45,6 +47,7 @@ class Draft:
             nodes = nodes[:, permutation(kind, orders[kind])]
         if len(nodes):
             self.blocks.append((kind, nodes.astype(np.int64, copy=False)))
+            self._starts.append(first)
         return np.arange(first, self.n_cells)
 
     def add_cell_set(self, name: str, cells: Array) -> None:
@@ -57,23 +60,26 @@ class Draft:
     def add_face_set(self, name: str, corners: Array) -> None:
         self.face_sets[name].append(self._counted(corners))
 
+    def select(self, cells: Array) -> list[tuple[str, Array, Array]]:
+        """`cells` block by block: its type, their places in `cells`, their nodes."""
+        if len(cells) and not 0 <= cells.min() <= cells.max() < self.n_cells:
+            raise InputError("a set names a cell that the file does not hold")
+        return [
+            (self.blocks[i][0], at, self.blocks[i][1][cells[at] - self._starts[i]])
+            for i, at in groups(np.searchsorted(self._starts, cells, side="right") - 1)
+        ]
+
     def sides(self, cells: Array, sides: Array, table: Mapping[str, str]) -> list[Array]:
         """The corners of side `sides[i]`, from 0, of cell `cells[i]`, in groups of one shape.
 
         `table` spells the sides of each linear type, such as "01 12 20".
         """
-        if len(cells) and not 0 <= cells.min() <= cells.max() < self.n_cells:
-            raise InputError("a set of faces names a cell that the file does not hold")
-        faces, first = [], 0
-        for kind, nodes in self.blocks:
-            here = (cells >= first) & (cells < first + len(nodes))
-            if here.any():
-                corners = side_corners(kind, table)
-                wrong = here & ((sides < 0) | (sides >= len(corners)))
-                if wrong.any():
-                    raise InputError(f"a set names a side that a {kind} cell does not have")
-                faces.append(nodes[cells[here, None] - first, corners[sides[here]]])
-            first += len(nodes)
+        faces = []
+        for kind, at, nodes in self.select(cells):
+            corners = side_corners(kind, table)
+            if not 0 <= sides[at].min() <= sides[at].max() < len(corners):
+                raise InputError(f"a set names a side that a {kind} cell does not have")
+            faces.append(np.take_along_axis(nodes, corners[sides[at]], axis=1))
         return faces
 
     def _counted(self, members: Array) -> Array:

@@ -4,6 +4,7 @@ import re
 from array import array
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +12,21 @@ from fe2fft.errors import InputError
 from fe2fft.io.meshes.cell_types import CELL_TYPES, size
 from fe2fft.io.meshes.cleaning import warn
 from fe2fft.io.meshes.draft import Draft, Numbering, groups, joined, refuse_unusable, rows
-from fe2fft.io.meshes.gmsh_sections import Section, sections
 from fe2fft.io.meshes.files import contents, within_limit
+from fe2fft.io.meshes.gmsh_sections import Section, sections
+from fe2fft.io.meshes.marker_arrays import add_cell_markers
 from fe2fft.io.meshes.text import decoded, unmarked, whole
 from fe2fft.tensors import Array
 
-_TYPES = dict(enumerate(
-    "line triangle quad tetra hexahedron wedge6 pyramid5 line3 triangle6 quad9 tetra10 "
-    "hexahedron27 wedge18 pyramid14 vertex quad8 hexahedron20 wedge15 pyramid13 triangle9 "
-    "triangle10 triangle12 triangle15 triangle15 triangle21 line4 line5 line6 tetra20 tetra35 "
-    "tetra56".split(), start=1,
-)) | {
-    36: "quad16", 37: "quad25", 38: "quad36", 39: "quad12", 40: "quad16", 90: "wedge40",
-    92: "hexahedron64", 93: "hexahedron125", 99: "hexahedron32", 118: "pyramid30", 137: "tetra16",
+_TYPES = {
+    1: "line", 2: "triangle", 3: "quad", 4: "tetra", 5: "hexahedron", 6: "wedge6", 7: "pyramid5",
+    8: "line3", 9: "triangle6", 10: "quad9", 11: "tetra10", 12: "hexahedron27", 13: "wedge18",
+    14: "pyramid14", 15: "vertex", 16: "quad8", 17: "hexahedron20", 18: "wedge15", 19: "pyramid13",
+    20: "triangle9", 21: "triangle10", 22: "triangle12", 23: "triangle15", 24: "triangle15",
+    25: "triangle21", 26: "line4", 27: "line5", 28: "line6", 29: "tetra20", 30: "tetra35",
+    31: "tetra56", 36: "quad16", 37: "quad25", 38: "quad36", 39: "quad12", 40: "quad16",
+    90: "wedge40", 92: "hexahedron64", 93: "hexahedron125", 99: "hexahedron32", 118: "pyramid30",
+    137: "tetra16",
 }  # fmt: skip
 _SIZES = {
     code: size(kind) if kind in CELL_TYPES else int(re.sub(r"\D", "", kind))
@@ -37,8 +40,14 @@ _ORDERS = {
 }
 _ENTITIES = ("point", "curve", "surface", "volume")
 
-_Block = tuple[int, Array, dict[int, Array], dict[int, Array]]
-"""Gmsh's type, the cells' node labels, and their places by physical group and by entity."""
+
+class _Block(NamedTuple):
+    code: int
+    labels: Array
+    nodes: Array
+    by_group: dict[int, Array]
+    """The places in this block of each physical group's cells."""
+    by_entity: dict[int, Array]
 
 
 def read(path: Path) -> Draft:
@@ -46,6 +55,7 @@ def read(path: Path) -> Draft:
     physical: dict[tuple[int, int], list[int]] = {}
     labels: list[Array] = []
     blocks: list[_Block] = []
+    markers: dict[str, tuple[Array, Array]] = {}
     draft = Draft()
     for section in sections(unmarked(contents(path))):
         old = section.version < 3
@@ -59,14 +69,26 @@ def read(path: Path) -> Draft:
                 draft.add_nodes(coordinates)
         elif section.name == "Elements":
             blocks += _elements_2(section) if old else _elements_4(section, physical)
+        elif section.name == "ElementData":
+            markers |= _skfem_markers(section)
 
+    _add_blocks(draft, blocks, Numbering("node", joined(labels)), names)
+    if markers:
+        numbering = Numbering("element", joined([block.labels for block in blocks]))
+        for name, (cells, values) in markers.items():
+            add_cell_markers(draft, name, values, numbering.places(cells))
+    return draft
+
+
+def _add_blocks(
+    draft: Draft, blocks: list[_Block], numbering: Numbering, names: dict[tuple[int, int], str]
+) -> None:
     counts: Counter[str] = Counter()
-    for code, nodes, _, _ in blocks:
-        counts[_TYPES[code]] += len(nodes)
+    for block in blocks:
+        counts[_TYPES[block.code]] += len(block.nodes)
     refuse_unusable(counts)
-    numbering = Numbering("node", joined(labels))
-    grouped = any(by_group for _, _, by_group, _ in blocks)
-    for code, nodes, by_group, by_entity in blocks:
+    grouped = any(block.by_group for block in blocks)
+    for code, _, nodes, by_group, by_entity in blocks:
         cells = draft.add_cells(_TYPES[code], numbering.places(nodes), _ORDERS)
         dim = CELL_TYPES[_TYPES[code]].dim
         for tag, places in (by_group if grouped else by_entity).items():
@@ -77,7 +99,6 @@ def read(path: Path) -> Draft:
             f"no cell is in the physical groups {', '.join(names.values())}. Gmsh loses them when "
             "it writes format 2.2 with Mesh.SaveAll: save as 4.1, or without that option"
         )
-    return draft
 
 
 def _names(text: bytes) -> dict[tuple[int, int], str]:
@@ -127,11 +148,12 @@ def _elements_4(section: Section, physical: dict[tuple[int, int], list[int]]) ->
     for _ in range(count):
         dim, entity, code = section.take("int", 3).tolist()
         n, width = section.one("size"), 1 + _size(code)
-        nodes = section.take("size", n * width).reshape(n, width)[:, 1:]
+        table = section.take("size", n * width).reshape(n, width)
         every = np.arange(n)
         by_group = dict.fromkeys(physical.get((dim, entity), []), every)
-        blocks.append((code, nodes, by_group, {entity: every} if entity else {}))
-    section.close(total, sum(len(block[1]) for block in blocks))
+        by_entity = {entity: every} if entity else {}
+        blocks.append(_Block(code, table[:, 0], table[:, 1:], by_group, by_entity))
+    section.close(total, sum(len(block.nodes) for block in blocks))
     return blocks
 
 
@@ -139,15 +161,9 @@ def _nodes_2(section: Section) -> list[tuple[Array, Array]]:
     count = within_limit("nodes", section.count_line())
     if section.name == "ParametricNodes":
         raise InputError("format 2.2 with parametric nodes: save without Mesh.SaveParametric")
-    if section.binary:
-        order = section.byte_order
-        table = section.records(np.dtype([("", f"{order}i4"), ("", f"{order}f8", 3)]), count)
-        labels, coordinates = table["f0"], table["f1"]
-    else:
-        table = section.take("double", 4 * count).reshape(count, 4)
-        labels, coordinates = table[:, 0], table[:, 1:]
+    labels, coordinates = section.labelled(count, 3)
     section.close()
-    return [(whole(labels), coordinates)]
+    return [(labels, coordinates)]
 
 
 def _elements_2(section: Section) -> list[_Block]:
@@ -182,8 +198,20 @@ def _elements_2(section: Section) -> list[_Block]:
             {tag: at for tag, at in groups(np.abs(table[:, i])) if tag} if i < tags else {}
             for i in (0, 1)
         )
-        blocks.append((code, table[:, tags:], by_group, by_entity))
+        labels = whole(values[np.asarray(firsts) - (1 if section.binary else 3)])
+        blocks.append(_Block(code, labels, table[:, tags:], by_group, by_entity))
     return blocks
+
+
+def _skfem_markers(section: Section) -> dict[str, tuple[Array, Array]]:
+    """scikit-fem saves its sets as element data. Other data are results, and are passed over."""
+    strings = [section.line() for _ in range(section.count_line())]
+    name = decoded(strings[0]).strip('"') if strings else ""
+    if not name.startswith("skfem:"):
+        return {}
+    _, integers = ([section.line() for _ in range(section.count_line())] for _ in range(2))
+    cells, values = section.labelled(int(integers[2]), int(integers[1]))
+    return {name: (cells, values[:, 0])}
 
 
 def _size(code: int) -> int:

@@ -20,7 +20,7 @@ class Section:
         self.version = float(header[1])
         self.binary = header[2] == b"1"
         big = header.string[header.end() : header.end() + 4] == b"\0\0\0\1"
-        self.byte_order = ">" if big else "<"
+        self._byte_order = ">" if big else "<"
         self._types = {"int": "i4", "size": f"i{int(header[3])}", "double": "f8"}
         self._body = body
         self._at = 0
@@ -40,14 +40,14 @@ class Section:
 
     def count_line(self) -> int:
         line = self.line()
-        if not line.isdigit():
+        if not line.isdigit() or int(line) > len(self._body):
             raise self.damaged()
         return int(line)
 
     def take(self, kind: str, count: int) -> Array:
         """The next numbers, of the kind "int", "size" or "double"."""
         if self.binary:
-            values = self.records(np.dtype(self.byte_order + self._types[kind]), count)
+            values = self._records(np.dtype(self._byte_order + self._types[kind]), count)
         else:
             values = self._numbers[self._advance(count, len(self._numbers))]
         return values if kind == "double" else whole(values)
@@ -55,7 +55,16 @@ class Section:
     def one(self, kind: str) -> int:
         return int(self.take(kind, 1)[0])
 
-    def records(self, dtype: np.dtype, count: int) -> Array:
+    def labelled(self, count: int, width: int) -> tuple[Array, Array]:
+        """Rows of an int and `width` doubles."""
+        if not self.binary:
+            table = self.take("double", count * (1 + width)).reshape(count, 1 + width)
+            return whole(table[:, 0]), table[:, 1:]
+        order = self._byte_order
+        table = self._records(np.dtype([("", f"{order}i4"), ("", f"{order}f8", (width,))]), count)
+        return whole(table["f0"]), table["f1"]
+
+    def _records(self, dtype: np.dtype, count: int) -> Array:
         span = self._advance(count * dtype.itemsize, len(self._body))
         return np.frombuffer(self._body[span], dtype)
 
@@ -63,7 +72,7 @@ class Section:
         """All of the section as native integers, without moving on."""
         if not self.binary:
             return self._numbers
-        values = np.frombuffer(self._body, f"{self.byte_order}i4", len(self._body) // 4)
+        values = np.frombuffer(self._body, f"{self._byte_order}i4", len(self._body) // 4)
         return values.astype(np.int32)
 
     def close(self, claimed: int = 0, found: int = 0) -> None:

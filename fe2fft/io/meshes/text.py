@@ -17,6 +17,11 @@ def decoded(raw: bytes) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
+def name_in(field: bytes) -> str:
+    """The name in a field of fixed width, which a zero ends or blanks fill."""
+    return decoded(field.partition(b"\0")[0]).strip()
+
+
 def unmarked(data: bytes) -> bytes:
     """Text as an editor may have saved it, without a byte-order mark and not in UTF-16."""
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
