@@ -1,0 +1,161 @@
+"""One cell on its own: a load path, and the effective stiffness."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from fe2fft.api.cell_result import CellResult
+from fe2fft.api.micro_solver import Material, MicroSolver, resolved, source_of
+from fe2fft.errors import ConvergenceError, InputError
+from fe2fft.materials.base import BaseLaw
+from fe2fft.materials.contract import Model, Response, States
+from fe2fft.materials.turned import Turned
+from fe2fft.micro.embedding import natural_components, oriented_model
+from fe2fft.micro.fields import Fields
+from fe2fft.micro.model import CellModel
+from fe2fft.micro.path import Load, follow
+from fe2fft.tensors import NAMES, PAIRS, WEIGHTS, Array, to_tensor, to_tensor4
+
+_ALL = tuple(range(6))
+
+
+def solve_cell(
+    material: Material,
+    loads: Load | Sequence[Load],
+    *,
+    tangent: bool = True,
+    fields: bool = True,
+    on_step: Callable[[int, int], None] | None = None,
+) -> CellResult:
+    """Take one cell, or one point of a law, along a load path.
+
+    `tangent` and `fields` ask for those at the last step. `on_step(done, total)` follows each step.
+    A ConvergenceError carries the steps so far as its `result`.
+    """
+    start, material, path = perf_counter(), resolved(material), checked_path(loads)
+    source = source_of(material)
+    components = _ALL if isinstance(source, BaseLaw) else natural_components(source)
+    if any(load.end[4:].any() for load in path):
+        components = _ALL
+    free = tuple(sorted({c for load in path for c in load.free if c in components}))
+    path = [_within(load, components) for load in path]
+    model = oriented_model(source, components, free)
+    model.prepare()
+    seconds = {"setup": perf_counter() - start, "solve": 0.0}
+
+    start, total = perf_counter(), sum(load.steps for load in path)
+    steps: list[tuple[Array, Array, int]] = []
+    matrix, inside, failure = None, None, None
+    try:
+        for old, response in follow(model, path):
+            steps.append((response.strain[0], response.stress[0], response.iterations[0]))
+            if on_step is not None:
+                on_step(len(steps), total)
+            if len(steps) == total and tangent:
+                answer = model.respond(response.strain, old, response.states, tangent=components)
+                matrix = to_tensor4(answer.tangent[0])
+    except ConvergenceError as error:
+        failure = error
+    seconds["solve"] = perf_counter() - start
+    if fields and steps:
+        start = perf_counter()
+        inside = cell_fields(model, old, response)
+        seconds["output"] = perf_counter() - start
+
+    cell = material if isinstance(material, MicroSolver) else None
+    result = CellResult(
+        material=material,
+        status="completed" if failure is None else "not-converged",
+        strain=to_tensor(np.reshape([step[0] for step in steps], (-1, 6))),
+        stress=to_tensor(np.reshape([step[1] for step in steps], (-1, 6))),
+        iterations=np.array([step[2] for step in steps], dtype=int),
+        tangent=matrix,
+        components=components,
+        fields=inside,
+        seconds=seconds,
+        settings={
+            **({"micro": cell.describe(), "rve": cell.rve.describe()} if cell else {}),
+            **({} if cell else {"material": material.describe()}),
+            "load": [vars(load) for load in path],
+        },
+        frequencies=cell.frequencies if cell else None,
+        extra=None if failure is None else {"message": str(failure)},
+    )
+    if failure is not None:
+        raise ConvergenceError(str(failure), result=result)
+    return result
+
+
+def checked_path(loads: Load | Sequence[Load]) -> list[Load]:
+    path = list(loads) if isinstance(loads, Sequence) else [loads]
+    if not path or not all(isinstance(load, Load) for load in path):
+        raise InputError(f"loads must be a Load or a list of them, not {loads!r}")
+    return path
+
+
+def cell_fields(model: Model, old: States, response: Response) -> Fields | None:
+    """The fields of a step of `follow`; None for a law."""
+    inner = model.inner if isinstance(model, Turned) else model
+    return inner.fields(old[0], response.states[0]) if isinstance(inner, CellModel) else None
+
+
+def _within(load: Load, components: tuple[int, ...]) -> Load:
+    """Without the zero stresses that a 2D cell meets by itself."""
+    stress = {name: value for name, value in load.stress.items() if NAMES.index(name) in components}
+    return load if len(stress) == len(load.stress) else Load(load.strain, stress, load.steps)
+
+
+@dataclass(frozen=True)
+class Stiffness:
+    """An elastic stiffness with its engineering constants. A direction without stiffness has a
+    modulus of zero and no Poisson's ratios."""
+
+    tensor: Array
+    """C_ijkl, (3, 3, 3, 3)."""
+    voigt: Array
+    """6×6, in the order xx yy zz yz xz xy, for engineering shears; `Anisotropic` takes it."""
+    young: dict[str, float]
+    """By axis."""
+    shear: dict[str, float]
+    """By plane."""
+    poisson: dict[str, float]
+    """`xy` is the contraction along y under a pull along x."""
+    bulk: float
+    """Under uniform pressure."""
+
+    def __repr__(self) -> str:
+        parts = [
+            f"{key} " + " ".join(f"{name}={value:.5g}" for name, value in values.items())
+            for key, values in vars(self).items()
+            if isinstance(values, dict)
+        ]
+        return f"<Stiffness {'; '.join(parts)}; bulk {self.bulk:.5g}>"
+
+
+def effective_stiffness(material: Material) -> Stiffness:
+    """The elastic stiffness in all six components; a 2D cell counts as endless along z."""
+    matrix = oriented_model(source_of(material), _ALL).stiffness
+    compliance = np.linalg.pinv(matrix, rcond=1e-9, hermitian=True)
+
+    def modulus(stress: Array) -> float:
+        strain = compliance @ stress
+        carried = np.allclose(matrix @ strain, stress, atol=1e-4)
+        return float(1 / (stress @ strain)) if carried else 0.0
+
+    unit, order = np.eye(6), [0, 1, 2, 5, 4, 3]
+    young = {axis: modulus(unit[i]) for i, axis in enumerate("xyz")}
+    return Stiffness(
+        tensor=to_tensor4(matrix),
+        voigt=(matrix / np.outer(WEIGHTS, WEIGHTS))[np.ix_(order, order)],
+        young=young,
+        shear={NAMES[c]: modulus(unit[c]) / 2 for c in range(3, 6)},
+        poisson={
+            "xyz"[i] + "xyz"[j]: float(-compliance[i, j] / compliance[i, i])
+            for pair in PAIRS[3:]
+            for i, j in (pair, pair[::-1])
+            if young["xyz"[i]]
+        },
+        bulk=modulus(unit[:3].sum(axis=0)),
+    )

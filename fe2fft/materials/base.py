@@ -1,0 +1,36 @@
+"""What all laws have in common."""
+
+from typing import Any
+
+import numpy as np
+
+from fe2fft.tensors import Array
+
+
+class BaseLaw:
+    """A law is a value: two with the same description are the same phase."""
+
+    @property
+    def stiffness(self) -> Array:
+        """The Mandel matrix of the virgin state."""
+        raise NotImplementedError
+
+    def describe(self) -> dict[str, Any]:
+        """The law's name and constants, ready for JSON."""
+        raise NotImplementedError
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether strain in the xy plane leaves the xz and yz stresses zero."""
+        stiffness = self.stiffness
+        return bool(np.abs(stiffness[:4, 4:]).max() <= 1e-9 * np.abs(stiffness).max())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, BaseLaw) and self.describe() == other.describe()
+
+    def __hash__(self) -> int:
+        return hash(repr(self.describe()))
+
+    def __repr__(self) -> str:
+        shown = (f"{key}={value!r}" for key, value in self.describe().items() if key != "law")
+        return f"{type(self).__name__}({', '.join(shown)})"

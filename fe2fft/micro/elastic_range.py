@@ -1,0 +1,66 @@
+"""How a cell answers until its first point yields."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fe2fft.materials.plastic import J2
+from fe2fft.materials.table import VIRGIN
+from fe2fft.micro.cell import Cell
+from fe2fft.micro.schemes import Solution
+from fe2fft.micro.tangents import tangent
+from fe2fft.tensors import DEVIATOR, Array
+
+TYPICAL_STRAIN = 1e-3
+_CHUNK = 8_192
+_MARGIN = 1e-4  # for single precision; a point this close to yielding is solved
+
+
+@dataclass(frozen=True)
+class ElasticRange:
+    stiffness: Array
+    slopes: Array
+    """(components, unknowns): the amplitudes of each unit strain."""
+    forms: Array
+    """For each point that can yield, the upper triangle of Q, its off-diagonal entries doubled, with
+    (von Mises stress / yield stress)² = ε̄ · Q ε̄."""
+
+    def usage(self, strain: Array) -> Array:
+        """For mean strains (n, 6), the largest von Mises stress in the cell over its yield stress."""
+        i, j = np.triu_indices(len(self.slopes))
+        products = (strain[:, i] * strain[:, j]).astype(self.forms.dtype)
+        largest = np.zeros(len(strain))
+        for first in range(0, len(strain), 64):
+            some = slice(first, first + 64)
+            for start in range(0, len(self.forms), _CHUNK):
+                squares = products[some] @ self.forms[start : start + _CHUNK].T
+                largest[some] = np.maximum(largest[some], squares.max(axis=1))
+        return np.sqrt(largest)
+
+    def holds(self, strain: Array) -> Array:
+        return self.usage(strain) < 1 - _MARGIN
+
+
+def elastic_range(cell: Cell, tolerance: float) -> ElasticRange:
+    problem, laws = cell.problem, cell.laws
+    n, history = laws.components, np.empty(laws.history_size)
+    solution = Solution(np.zeros(6), TYPICAL_STRAIN, VIRGIN, history, np.zeros(problem.unknowns))
+    solution.evaluate(cell)
+    slopes: Array = np.zeros((n, problem.unknowns), problem.dtype)
+    stiffness = tangent(cell, solution, tuple(range(n)), slopes, "finite-difference", tolerance)
+
+    points = np.flatnonzero(laws.plastic)
+    concentration: Array = np.empty((len(points), n, n), problem.dtype)
+    for j, slope in enumerate(slopes if len(points) else ()):
+        field = cell.expand(slope, cell.rough)
+        if n == 4:
+            field[2] = 0
+        field[j] += 1
+        concentration[:, :, j] = (DEVIATOR[:n, :n] @ field[:n, points]).T
+    ratio = np.array([law.mu / law.yield_stress if isinstance(law, J2) else 0 for law in laws.laws])
+    scale = 6 * ratio[laws.phase[points]] ** 2
+    forms: Array = np.empty((len(points), n * (n + 1) // 2), problem.dtype)
+    for column, i, j in zip(forms.T, *np.triu_indices(n), strict=True):
+        product = np.einsum("pk,pk->p", concentration[:, :, i], concentration[:, :, j])
+        column[:] = product * scale * (1 if i == j else 2)
+    return ElasticRange(stiffness, slopes, forms)

@@ -1,0 +1,132 @@
+"""A microstructure with a law for each of its labels."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fe2fft.errors import InputError
+from fe2fft.materials.base import BaseLaw
+from fe2fft.materials.elastic import Void
+from fe2fft.microstructure.voxels import Microstructure
+from fe2fft.tensors import Array, rotation
+
+_MANY_PHASES = 16
+
+
+class RVE:
+    """A periodic cell and its phases.
+
+    A key of `phases` is a label, a tuple of labels, a colour `"#rrggbb"` or `"rest"`. Labels with
+    equal laws are one phase, and a phase that the image lacks is ignored. `orientation` turns the
+    whole cell within the structure, in any of the forms that `Anisotropic` takes.
+    """
+
+    def __init__(
+        self,
+        microstructure: Microstructure | ArrayLike,
+        phases: Mapping[Any, BaseLaw],
+        *,
+        size: ArrayLike | None = None,
+        orientation: Any = None,
+    ) -> None:
+        if not isinstance(microstructure, Microstructure):
+            microstructure = Microstructure(microstructure, size)
+        elif size is not None:
+            microstructure = Microstructure(microstructure.labels, size, microstructure.colours)
+        self.microstructure = microstructure
+        self.orientation = None if orientation is None else rotation(orientation)
+
+        labels = np.unique(microstructure.labels)
+        distinct: dict[BaseLaw, int] = {}
+        index = [
+            distinct.setdefault(law, len(distinct))
+            for law in _laws_of(labels.tolist(), phases, microstructure)
+        ]
+        self.laws = tuple(distinct)
+        if all(isinstance(law, Void) for law in self.laws):
+            raise InputError("every voxel of the microstructure is void")
+        lookup = np.array(index, dtype=np.min_scalar_type(len(distinct)))
+        self.phase: Array = np.empty(microstructure.labels.shape, lookup.dtype)
+        """The index in `laws` of each voxel's law."""
+        for own, plane in zip(self.phase, microstructure.labels, strict=True):
+            own[...] = lookup[np.searchsorted(labels, plane)]
+        self.phase.flags.writeable = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.phase.shape
+
+    @property
+    def dim(self) -> int:
+        return self.phase.ndim
+
+    @property
+    def size(self) -> Array:
+        return self.microstructure.size
+
+    @cached_property
+    def volume_fractions(self) -> Array:
+        """The share of each of `laws`."""
+        return np.bincount(self.phase.ravel()) / self.phase.size
+
+    def describe(self) -> dict[str, Any]:
+        """All that decides the cell's response, ready for JSON."""
+        laws = [law.describe() for law in self.laws]
+        if len(laws) > _MANY_PHASES:
+            laws = [{"count": len(laws), "sha256": _digest(repr(laws).encode())}]
+        turn = self.orientation
+        return {
+            "shape": list(self.shape),
+            "size": self.size.tolist(),
+            "microstructure": _digest(self.phase.data),
+            "phases": laws,
+            "orientation": None if turn is None else (turn.round(12) + 0.0).tolist(),
+        }
+
+    def __repr__(self) -> str:
+        shown = zip(self.volume_fractions[:4], self.laws, strict=False)
+        phases = ", ".join(f"{share:.1%} {law.describe()['law']}" for share, law in shown)
+        more = f" and {len(self.laws) - 4} more" if len(self.laws) > 4 else ""
+        return f"<RVE {'×'.join(map(str, self.shape))}: {phases}{more}>"
+
+
+def _digest(data: bytes | memoryview) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _laws_of(
+    labels: list[int], phases: Mapping[Any, BaseLaw], microstructure: Microstructure
+) -> list[BaseLaw]:
+    if not isinstance(phases, Mapping):
+        raise InputError(f"phases must be a dict from label to law, not {type(phases).__name__}")
+    assigned: dict[int | str, BaseLaw] = {}
+    for key, law in phases.items():
+        if not isinstance(law, BaseLaw):
+            raise InputError(f"phase {key!r} must be a law such as Elastic or J2, not {law!r}")
+        for label in _named_by(key, microstructure):
+            if assigned.setdefault(label, law) != law:
+                raise InputError(f"label {label} belongs to two phases")
+    missing = [] if "rest" in assigned else [label for label in labels if label not in assigned]
+    if missing:
+        shown = [str(label) for label in missing[:8]] + ["..."] * (len(missing) > 8)
+        hint = microstructure.label_hint() or f"The microstructure has the labels {labels}."
+        raise InputError(f"no phase for label {', '.join(shown)}. {hint}")
+    return [assigned[label if label in assigned else "rest"] for label in labels]
+
+
+def _named_by(key: Any, microstructure: Microstructure) -> list[Any]:
+    if isinstance(key, str):
+        if key.strip().lower() == "rest":
+            return ["rest"]
+        if key.strip().startswith("#"):
+            return microstructure.labels_of(key.strip())
+    elif isinstance(key, Integral | np.bool_) or (isinstance(key, float) and key.is_integer()):
+        return [int(key)]
+    elif isinstance(key, Iterable):
+        return [label for part in key for label in _named_by(part, microstructure)]
+    raise InputError(f'a label is a whole number, a colour "#rrggbb" or "rest", not {key!r}')

@@ -1,0 +1,107 @@
+"""An RVE with a choice of parts: its pattern, its grid, and the solvers that follow from them."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+import scipy.fft
+
+from fe2fft.errors import InputError
+from fe2fft.materials.contract import Model
+from fe2fft.materials.plastic import J2
+from fe2fft.micro import patterns
+from fe2fft.micro.model import CellModel, Solver
+from fe2fft.micro.path import Load, follow
+from fe2fft.micro.problem import Problem
+from fe2fft.micro.rve import RVE
+from fe2fft.micro.settings import Settings
+from fe2fft.tensors import GRADIENT_COMPONENTS, NAMES, Array
+
+
+class Source(Protocol):
+    """Whatever can model an RVE, in the RVE's own axes."""
+
+    rve: RVE
+
+    def model(self, dim: int, components: tuple[int, ...] = (), shortcut: bool = False) -> Model:
+        """See `CellModel`. With `dim` 2, the xz and yz strains must be zero."""
+
+
+class Variant:
+    """A `Source` of given size. With no `fraction`, all frequencies that the grid resolves are kept."""
+
+    def __init__(self, rve: RVE, settings: Settings) -> None:
+        self.rve, self.settings = rve, settings
+        self.grid = _grid(rve.shape, settings.grid)
+        self.mask = _mask(rve, settings, self.grid)
+        self.mask.flags.writeable = False
+        self.frequencies = int(np.count_nonzero(self.mask))
+        self._solvers: dict[int, Solver] = {}
+        self.solver(cell_dim(rve))
+
+    def solver(self, dim: int) -> Solver:
+        if dim not in self._solvers:
+            problem = Problem(self.rve, self.mask, self.grid, self.settings.derivative, dim)
+            self._solvers[dim] = Solver(problem, self.settings)
+        return self._solvers[dim]
+
+    def model(
+        self, dim: int, components: tuple[int, ...] = (), shortcut: bool = False
+    ) -> CellModel:
+        return CellModel(self.solver(dim), components, shortcut)
+
+
+def cell_dim(rve: RVE) -> int:
+    """2 if strain in the plane of `rve` needs only four components, else 3."""
+    return 2 if rve.dim == 2 and all(law.is_planar for law in rve.laws) else 3
+
+
+def _grid(shape: tuple[int, ...], asked: int | tuple[int, ...] | None) -> tuple[int, ...]:
+    """One number serves every axis that has at least as many voxels."""
+    if asked is None:
+        return shape
+    grid = tuple(min(asked, n) for n in shape) if isinstance(asked, int) else asked
+    if len(grid) != len(shape):
+        raise InputError(f"grid has {len(grid)} numbers, and the microstructure {len(shape)} axes")
+    if any(m > n for m, n in zip(grid, shape, strict=True)):
+        raise InputError(f"grid = {list(grid)} is finer than the microstructure, {list(shape)}")
+    return grid
+
+
+def _mask(rve: RVE, settings: Settings, grid: tuple[int, ...]) -> Array:
+    allowed, name = patterns.band(rve.shape, grid), settings.pattern_name
+    if name in ("mask", "ranking") and settings.pattern.shape != rve.shape:
+        raise InputError(
+            f"pattern has the shape {settings.pattern.shape}, and the microstructure {rve.shape}"
+        )
+    if name == "mask":
+        return patterns.closed(settings.pattern) & allowed
+    keep = round((settings.fraction or 1.0) * math.prod(rve.shape))
+    if keep >= np.count_nonzero(allowed):
+        return allowed
+    if name == "radial":
+        return patterns.radial(keep, allowed)
+    return patterns.strongest(ranking(rve, settings), keep, allowed)
+
+
+def ranking(rve: RVE, settings: Settings) -> Array:
+    """The rank of each frequency, for the patterns that have one."""
+    if settings.pattern_name == "ranking":
+        return settings.pattern.astype(float)
+    if settings.pattern_name == "strain":
+        return _strain_ranking(rve, settings)
+    return patterns.RANKINGS[settings.pattern_name](rve)
+
+
+def _strain_ranking(rve: RVE, settings: Settings) -> Array:
+    """The power of the strain in full solutions, each component ramped well beyond yield."""
+    rough = Settings(derivative=settings.derivative, tolerance=1e-3, threads=settings.threads)
+    model = Variant(rve, rough).model(cell_dim(rve))
+    yields = [law.yield_stress / (2 * law.mu) for law in rve.laws if isinstance(law, J2)]
+    strain, steps = 3 * min(yields, default=3e-3), 1 if model.problem.laws.linear else 3
+    power: Array = np.zeros(())
+    for component in GRADIENT_COMPONENTS[rve.dim]:
+        *_, (old, response) = follow(model, [Load({NAMES[component]: strain}, steps=steps)])
+        for row in model.point_fields(old[0], response.states[0])[0]:
+            power = power + np.abs(scipy.fft.rfftn(row.reshape(rve.shape))) ** 2
+    return patterns.by_power(rve, power)
