@@ -1,11 +1,6 @@
-"""Readers of labelled voxels."""
+"""Readers of labelled voxels: arrays, pictures, stacks, VTK, HDF5, MATLAB and MetaImage files."""
 
-import numpy as np
+from fe2fft.io.microstructures.formats import SUFFIXES, holds_voxels
+from fe2fft.io.microstructures.reading import read_microstructure
 
-from fe2fft.microstructure.voxels import Microstructure
-
-SUFFIXES = (".npy",)
-
-
-def read_microstructure(path, *, dataset=None, size=None, threshold=None, colours=None, crop=None):
-    return Microstructure(np.load(path, allow_pickle=False), size)
+__all__ = ["SUFFIXES", "holds_voxels", "read_microstructure"]

@@ -1,0 +1,243 @@
+"""TIFF pictures and stacks, ImageJ's and OME's among them, through tifffile."""
+
+import logging
+import math
+import struct
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT, TIFF, TiffFile
+
+from fe2fft.errors import InputError
+from fe2fft.io.microstructures import pixels
+from fe2fft.io.microstructures.decoding import (
+    DEFLATE_RATIO,
+    binary_numbers,
+    imagecodecs,
+    mapped,
+    shortfall,
+)
+from fe2fft.io.microstructures.stored import Stored, Voxels, warn
+from fe2fft.microstructure.voxels import check_shape
+from fe2fft.tensors import Array
+
+Page = Any
+Plane = tuple[Page, Callable[[], Array]]
+"""A page with the tags, and what decodes the samples as [row, column, sample]."""
+
+_MOST_RATIO = {
+    COMPRESSION.NONE: 1,
+    COMPRESSION.PACKBITS: 64,
+    COMPRESSION.DEFLATE: DEFLATE_RATIO,
+    COMPRESSION.ADOBE_DEFLATE: DEFLATE_RATIO,
+    COMPRESSION.LZW: 2731,
+}
+_ANY_RATIO = 2**16
+_AXES = {"C": "channel", "T": "time"}
+_MICRONS = {"nm": 1e-3, "µm": 1.0, "um": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
+
+# tifffile logs damage and goes on; what matters is checked here, and the library does not print.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+def arrays(path: Path, files: ExitStack) -> list[Stored]:
+    tiff = files.enter_context(TiffFile(path))
+    pages = _pages(tiff)
+    planes = _planes(path, tiff, pages)
+    spacing = _spacing(tiff, pages[0])
+
+    def stack(name: str, members: Sequence[Plane]) -> Stored:
+        decoders = [partial(_voxels, path, *plane) for plane in members]
+        return pixels.stack(name, [(f"page {n}", d) for n, d in enumerate(decoders, 1)], spacing)
+
+    if len(planes) == 1 and _may_be_a_stack(tiff, pages[0]):
+        return _stack_or_colours(path, planes[0], spacing)
+    return [stack(name, members) for name, members in _groups(tiff, planes).items()]
+
+
+def _pages(tiff: TiffFile) -> list[Page]:
+    """The pages but for thumbnails and masks, once the chain of them is known to be whole."""
+    pages = [page.aspage() for page in tiff.pages]
+    if not pages:
+        raise InputError("the file is damaged or cut short: it has no page")
+    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+    if struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))[0]:
+        raise InputError(f"the file is damaged or cut short after page {len(pages)}")
+    return [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
+
+
+def _planes(path: Path, tiff: TiffFile, pages: list[Page]) -> list[Plane]:
+    first = pages[0]
+    claimed = int((tiff.imagej_metadata or {}).get("images", 1))
+    if tiff.is_shaped and len(pages) == 1 and tiff.series[0].is_truncated:
+        claimed = tiff.series[0].size // first.size
+    if len(pages) == 1 and claimed > 1 and first.is_final:
+        # Past 4 GB, ImageJ describes only the first page, and the others follow it.
+        dtype = first.dtype.newbyteorder(tiff.byteorder)
+        values = binary_numbers(mapped(path), first.dataoffsets[0], dtype, claimed * first.size)
+        volume = values.reshape(claimed, first.imagelength, first.imagewidth, -1)
+        return [(first, partial(volume.__getitem__, z)) for z in range(claimed)]
+    if len(pages) == 1 and first.imagedepth > 1:
+        volume = _samples(first)
+        return [(first, partial(volume.__getitem__, z)) for z in range(len(volume))]
+    if claimed > len(pages):
+        raise shortfall(claimed, len(pages), "pages")
+    return [(page, partial(_only_plane, page)) for page in pages]
+
+
+def _groups(tiff: TiffFile, planes: list[Plane]) -> dict[str, list[Plane]]:
+    """The stacks of a file: one for each size of page, image, channel and time."""
+    by_size = defaultdict(list)
+    for page, decode in planes:
+        by_size[f"{page.imagewidth}x{page.imagelength}"].append((page, decode))
+    if len(by_size) > 1:
+        return by_size
+    if not (tiff.is_imagej or tiff.is_ome or tiff.is_shaped) or len(planes) == 1:
+        return {"": planes}
+    series = tiff.series[0]
+    outer = [(a, n) for a, n in zip(series.axes, series.shape, strict=True) if a not in "YXS"]
+    if tiff.is_shaped and "Y" not in series.axes:
+        outer = outer[: -len(series.keyframe.shape)]
+    outer = [(axis, n) for axis, n in outer if n > 1]
+    in_series = math.prod(n for _, n in outer)
+    if in_series > len(planes):
+        raise shortfall(in_series, len(planes), "pages")
+    if in_series < len(planes) and (tiff.is_ome or len(outer) > 1):
+        outer.insert(0, ("image", -1))
+    is_composite = (tiff.imagej_metadata or {}).get("mode") == "composite"
+    if len(outer) < 2 and not is_composite:
+        return {"": planes}
+    if is_composite and [axis for axis, _ in outer] in (["C"], []):
+        outer.append(("Z", 1))
+    axes = [axis for axis, _ in outer]
+    along = next((axes.index(axis) for axis in "ZT" if axis in axes), len(axes) - 1)
+    order = np.moveaxis(np.arange(len(planes)).reshape([n for _, n in outer]), along, -1)
+    del axes[along]
+    return {
+        " ".join(f"{_AXES.get(a, 'image')} {i + 1}" for a, i in zip(axes, at, strict=True)): [
+            planes[index] for index in order[at]
+        ]
+        for at in np.ndindex(order.shape[:-1])
+    }
+
+
+def _may_be_a_stack(tiff: TiffFile, page: Page) -> bool:
+    """Unless told otherwise, tifffile saves 3 or 4 slices as the colour planes of one page."""
+    is_separate = page.shaped[0] > 1 and page.photometric == PHOTOMETRIC.RGB
+    return is_separate and tiff.is_shaped and '"axes"' not in page.description
+
+
+def _stack_or_colours(path: Path, plane: Plane, spacing: Sequence[float] | None) -> list[Stored]:
+    samples = plane[1]()
+    is_stack = samples.dtype != np.uint8 or bool(samples.max() < 32)  # as colours, all but black
+    layers = [
+        (f"plane {z + 1}", partial(pixels.grey, pixels.upright(samples[..., z])))
+        for z in range(samples.shape[-1])
+    ]
+    as_stack = pixels.stack("stack", layers, spacing)
+    if is_stack and samples.dtype.kind != "u":
+        return [as_stack]
+    as_colours = pixels.stack("colours", [("page 1", partial(_voxels, path, *plane))], spacing)
+    taken, other = (as_stack, as_colours) if is_stack else (as_colours, as_stack)
+
+    def load(region: tuple[slice, ...]) -> Voxels:
+        warn(path, f'its planes are read as {taken.name}; else give dataset = "{other.name}"')
+        return taken.load(region)
+
+    return [replace(taken, name="", load=load), *(replace(s, minor=True) for s in (taken, other))]
+
+
+def _samples(page: Page) -> Array:
+    """[depth, row, column, sample] of a page, whose data must all be there."""
+    check_shape((page.imagewidth, page.imagelength, page.imagedepth * page.samplesperpixel))
+    segments = list(zip(page.dataoffsets, page.databytecounts, strict=False))
+    size = page.parent.filehandle.size
+    if (end := max(start + length for start, length in segments)) > size:
+        raise shortfall(end, size)
+    held = sum(bool(start and length) for start, length in segments)
+    if held < math.prod(page.chunked) and not page.is_contiguous:
+        raise shortfall(math.prod(page.chunked), held, "strips or tiles")
+    claimed, stored = page.size * int(np.min(page.bitspersample)) // 8, sum(page.databytecounts)
+    if claimed > min(stored, size) * _MOST_RATIO.get(page.compression, _ANY_RATIO):
+        raise shortfall(claimed, stored)
+    is_packed = page.bitspersample not in (1, 8, 16, 32, 64)
+    if is_packed or page.compression not in TIFF.DECOMPRESSORS or page.predictor not in (1, 2):
+        compression = getattr(page.compression, "name", page.compression)
+        imagecodecs(f"a TIFF of {page.bitspersample} bits with the compression {compression}")
+    planes, *face, _ = page.shaped
+    samples = page.asarray(maxworkers=1).reshape(page.shaped)
+    return np.moveaxis(samples, 0, -1).reshape(*face, -1) if planes > 1 else samples[0]
+
+
+def _only_plane(page: Page) -> Array:
+    if page.imagedepth > 1:
+        raise InputError("it holds several volumes; save each in a file of its own")
+    return _samples(page)[0]
+
+
+def _voxels(path: Path, page: Page, decode: Callable[[], Array]) -> Voxels:
+    samples = pixels.upright(_as_shown(decode(), page.tags.valueof("Orientation", 1)))
+    kind, channels = page.photometric, samples.shape[-1]
+    has_alpha = any(page.extrasamples[:1])
+    is_jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+    if kind == PHOTOMETRIC.RGB or (kind == PHOTOMETRIC.YCBCR and is_jpeg):
+        return pixels.coloured(path, samples[..., : 3 + has_alpha])
+    if kind == PHOTOMETRIC.PALETTE:
+        table = page.colormap.T
+        table = table >> 8 if table.max() > 255 else table
+        return pixels.indexed(samples[..., 0].astype(np.min_scalar_type(len(table) - 1)), table)
+    if kind not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE):
+        raise InputError(f"its colours are {getattr(kind, 'name', kind)}; save it as RGB or grey")
+    if channels > 1 + has_alpha:
+        raise InputError(f"it has {channels} grey channels a pixel; save the one that you need")
+    if has_alpha:
+        return pixels.coloured(path, samples)
+    voxels = pixels.grey(samples[..., 0], page.bitspersample)
+    if kind == PHOTOMETRIC.MINISWHITE and voxels.palette is not None:
+        return replace(voxels, palette=voxels.palette[::-1])
+    return voxels
+
+
+def _as_shown(rows: Array, orientation: int) -> Array:
+    """Rows from the top and columns from the left, for each value of the Orientation tag."""
+    if orientation in (5, 6, 7, 8):
+        rows = rows.swapaxes(0, 1)
+    return rows[
+        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
+    ]
+
+
+def _spacing(tiff: TiffFile, page: Page) -> list[float] | None:
+    """The voxel's edges. Dots per inch are for printing, and give only a pixel's shape."""
+    if tiff.is_ome and (edges := _ome_spacing(tiff.ome_metadata or "")):
+        return edges
+    ratios = [page.tags.valueof(tag, (1, 1)) for tag in ("XResolution", "YResolution")]
+    x, y = (ratio[1] / ratio[0] if np.size(ratio) == 2 and all(ratio) else 1.0 for ratio in ratios)
+    if page.tags.valueof("Orientation", 1) in (5, 6, 7, 8):
+        x, y = y, x
+    imagej = tiff.imagej_metadata or {}
+    if "spacing" in imagej or "unit" in imagej:
+        return [x, y, float(imagej.get("spacing", 1.0))]
+    return [1.0, y / x, 1.0] if page.resolutionunit == RESUNIT.INCH else [x, y, x]
+
+
+def _ome_spacing(description: str) -> list[float] | None:
+    """In the unit of x."""
+    if "<!DOCTYPE" in description:
+        return None
+    grid = ElementTree.fromstring(description).find(".//{*}Pixels")
+    if grid is None or "PhysicalSizeX" not in grid.attrib:
+        return None
+    edges = []
+    for axis in "XYZ":
+        key = f"PhysicalSize{axis if f'PhysicalSize{axis}' in grid.attrib else 'X'}"
+        edges.append((float(grid.attrib[key]), grid.get(f"{key}Unit", "µm")))
+    unit = edges[0][1]
+    return [edge if own == unit else edge * _MICRONS[own] / _MICRONS[unit] for edge, own in edges]
