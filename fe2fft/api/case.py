@@ -20,8 +20,8 @@ _NEEDED = {
 class Case(Contents):
     """A checked case file. Its micro-solvers are built when they are first asked for.
 
-    A structure is solved by `solve(case.structure, case.materials, load_factors=case.load_factors)`,
-    a cell by `solve_cell(case.cell_material, case.loads)`.
+    `solve(case.structure, case.materials, load_factors=case.load_factors)` solves its structure,
+    and `solve_cell(case.cell_material, case.loads)` its cell.
     """
 
     @cached_property
@@ -39,7 +39,7 @@ class Case(Contents):
         count = len({id(material) for material in (self.rves | self.laws).values()})
         if count > 1:
             raise InputError(
-                f"{self.path}: [[load]] applies to one [rve] or [material], and the case has {count}"
+                f"{self.path}: [[load]] needs one [rve] or [material], and the case has {count}"
             )
         return next(iter((self._solvers({}) | self.laws).values()))
 

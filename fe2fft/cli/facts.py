@@ -46,7 +46,6 @@ def mesh_facts(mesh: Mesh) -> Facts:
 
 
 def case_facts(case: "Case") -> Facts:
-    """The case's parts, after the checks that a run makes before its first solve."""
     materials = [{"region": region} | _rve_facts(rve) for region, rve in case.rves.items()]
     materials += [{"region": region} | law.describe() for region, law in case.laws.items()]
     facts: Facts = {"materials": materials, "micro": _plain(case.micro)}
@@ -58,11 +57,9 @@ def case_facts(case: "Case") -> Facts:
     if case.structure is not None:
         from fe2fft.macro.discretisation import Discretisation
 
-        discretisation = Discretisation(case.structure)
-        discretisation.regions([*case.rves, *case.laws])
         facts["macro"] = case.structure.describe() | {
             "mesh": mesh_facts(case.structure.mesh),
-            "points": discretisation.n_points,
+            "points": Discretisation(case.structure).n_points,
             "load_factors": case.load_factors,
         }
     return facts | {

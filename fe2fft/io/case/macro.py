@@ -5,10 +5,14 @@ from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any
 
-from fe2fft.errors import InputError, choice
+from fe2fft.errors import choice
 from fe2fft.io.case import schema
 from fe2fft.io.case.place import Place
+from fe2fft.macro import sets
+from fe2fft.macro.discretisation import Discretisation
+from fe2fft.macro.locate import locate
 from fe2fft.macro.structure import Boundary, Probe, Structure, load_path
+from fe2fft.macro.topology import Sides
 
 MODELS = "fe2fft.models"
 """The group of entry points under which packages offer models."""
@@ -17,45 +21,29 @@ MODELS = "fe2fft.models"
 def read_macro(
     place: Place, table: Mapping[str, Any], regions: Sequence[str | None]
 ) -> tuple[Structure | None, list[float] | None]:
-    """The structure and the load factor of each step."""
+    """The structure, checked as far as it can be without solving, and each step's load factor."""
+    before = len(place.mistakes)
     keys = place.read(schema.MacroKeys, table)
     body = _body(place, keys)
-    parts: dict[str, list[Any]] = {"boundaries": [], "probes": []}
-    complete = keys.sound
-    for key, entries, part_keys, build in (
-        (
-            "boundaries",
-            place.entries(keys.boundary, "macro.boundary"),
-            schema.BoundaryKeys,
-            Boundary,
-        ),
-        ("probes", place.entries(keys.probe, "macro.probe"), schema.ProbeKeys, Probe),
-    ):
-        for at, entry in entries:
-            given = at.read(part_keys, entry)
-            part = at.attempt(build, **given.given()) if given.sound else None
-            # Each part meets the mesh alone first, so that all that do not fit it are listed.
-            alone = {"boundaries": [], "probes": [], key: [part]}
-            if part is None or (body is not None and at.attempt(replace, body, **alone) is None):
-                complete = False
-            else:
-                parts[key].append(part)
+    boundaries = _boundaries(place, keys.boundary, body)
+    probes = _probes(place, keys.probe, body)
     if body is None:
         return None, None
-
     for key in ("analysis", "thickness", "order"):
         if (value := getattr(keys, key)) is not None:
             body = place.attempt(replace, body, **{key: value}) or body
-    for key, own in parts.items():
-        names = {part.name.lower() for part in own}
-        own[:0] = [part for part in getattr(body, key) if part.name.lower() not in names]
-    structure = place.attempt(replace, body, **parts)
+    structure = place.attempt(
+        replace,
+        body,
+        boundaries=_joined(body.boundaries, boundaries),
+        probes=_joined(body.probes, probes),
+    )
     if structure is None:
         return None, None
     factors = place.attempt(load_path, structure, keys.steps, keys.load_factors)
-    if place.mistakes and complete:
-        # A run makes these checks anyway. They are made here only to join the list of mistakes.
-        place.attempt(_discretise, structure, regions)
+    if len(place.mistakes) == before:  # a support that was left out would show as a rigid motion
+        place.attempt(Discretisation, structure)
+    place.attempt(sets.regions, structure.mesh, regions or [None])
     return structure, None if factors is None else list(factors)
 
 
@@ -92,12 +80,40 @@ def _model(place: Place, name: str, parameters: Any) -> Structure | None:
         place.mistake(f"the model {known!r} is installed, but does not load: {error}")
         return None
     structure = place.at("parameters").call(model, parameters or {})
-    if not isinstance(structure, Structure | None):
-        raise InputError(f"the model {known!r} returns no Structure, but {structure!r}")
-    return structure
+    if isinstance(structure, Structure | None):
+        return structure
+    place.mistake(f"the model {known!r} returns no Structure, but {structure!r}")
+    return None
 
 
-def _discretise(structure: Structure, regions: Sequence[str | None]) -> None:
-    from fe2fft.macro.discretisation import Discretisation
+def _boundaries(place: Place, tables: Any, body: Structure | None) -> list[Boundary]:
+    """Each boundary meets the mesh alone, so that all that do not fit it are listed."""
+    boundaries, sides = [], None
+    for at, table in place.entries(tables, "macro.boundary"):
+        keys = at.read(schema.BoundaryKeys, table)
+        boundary = at.attempt(Boundary, **keys.given()) if keys.sound else None
+        if body is None:
+            continue
+        if isinstance(keys.on, str):
+            sides = sides or Sides(body.mesh)
+            at.attempt(sets.select, body.mesh, sides, keys.on)
+        if boundary is not None and at.attempt(replace, body, boundaries=[boundary]):
+            boundaries.append(boundary)
+    return boundaries
 
-    Discretisation(structure).regions(list(regions) or [None])
+
+def _probes(place: Place, tables: Any, body: Structure | None) -> list[Probe]:
+    probes = []
+    for at, table in place.entries(tables, "macro.probe"):
+        keys = at.read(schema.ProbeKeys, table)
+        probe = at.attempt(Probe, **keys.given()) if keys.sound else None
+        if body is not None and probe is not None and at.attempt(replace, body, probes=[probe]):
+            at.attempt(locate, body.mesh, probe.at)
+            probes.append(probe)
+    return probes
+
+
+def _joined(of_model: Sequence[Any], of_case: list[Any]) -> list[Any]:
+    """A boundary or probe of the case replaces the model's of the same name."""
+    names = {part.name.casefold() for part in of_case}
+    return [part for part in of_model if part.name.casefold() not in names] + of_case

@@ -13,7 +13,7 @@ from fe2fft.io.case.place import Place, folded, with_folded_keys
 from fe2fft.io.case.sheet import read_sheet
 from fe2fft.io.case.table import as_list, as_number
 from fe2fft.io.microstructures import read_microstructure
-from fe2fft.materials.elastic import Anisotropic
+from fe2fft.materials.elastic import Anisotropic, Elastic
 from fe2fft.micro.rve import RVE
 from fe2fft.microstructure.shapes import GENERATORS
 from fe2fft.microstructure.voxels import Microstructure
@@ -64,7 +64,7 @@ def _rve(place: Place, keys: schema.RveKeys) -> RVE | None:
     if microstructure is None or not complete:
         return None
     if None in phases.values():  # the labels can still be checked
-        stand_in = Anisotropic.cubic(3.0, 1.0, 1.0)
+        stand_in = Elastic(lam=1.0, mu=1.0)
         place.attempt(RVE, microstructure, dict.fromkeys(phases, stand_in))
         return None
     doubt_contrast(place, phases.values())

@@ -140,7 +140,7 @@ class Place:
     def _known(
         self, table: Mapping[str, Any], known: Collection[str], required: Collection[str]
     ) -> dict[str, Any]:
-        """The values by their proper keys. A misspelt key is reported, then read as it was meant."""
+        """The values by their proper keys. A misspelt key is reported, then read as meant."""
         proper = {folded(key): key for key in known}
         values: dict[str, Any] = {}
         for typed in sorted(table, key=lambda typed: folded(typed) not in proper):

@@ -16,6 +16,8 @@ MOST_BYTES = 32 * 2**20
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _MOST_TITLE_LINES = 50
 _UNIT = re.compile(r"(.*?)\s*(?:[\[(]([^\[(]*)[\])]|(?: in |/)(.*)|(%))")
+_LONE_UNIT = re.compile(r"\[.*\]|\([^\d]*\)|[-%s°]?|[kmg]?pa|[pk]si|n/mm2|m?m/m?m|deg|rad")
+_ONLY_NUMBERS = re.compile(r"[\d\s.,;|\"eE+\-%]+")
 _NUMBERS = {
     mark: re.compile(
         rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?(?:e[+-]?\d+)?"
@@ -78,35 +80,42 @@ def _find_header(
     lines: list[tuple[int, str]], name_of: Callable[[str], str | None], columns: Sequence[str]
 ) -> _Layout | None:
     """The line and delimiter that give the most known headings, above the first row of numbers."""
-    best, found = 0, None
+    best, found = (1, 0), None
     for index, (_, line) in enumerate(lines[:_MOST_TITLE_LINES]):
-        for delimiter in _DELIMITERS:
-            cells = [_heading(cell) for cell in _split(line.lstrip("# "), delimiter)]
-            known = [name_of(text) for text, _ in cells]
-            score = sum(name in columns for name in known)
-            if delimiter == " " and not all(known):
-                continue  # the words of a title
-            if score > best or (score and score == best and found and index > found[0]):
-                best, found = score, (index, delimiter, cells, known)
-        if found and re.fullmatch(r"[\d\s.,;|\"eE+\-%]+", line):
+        if found and _ONLY_NUMBERS.fullmatch(line):
             break
+        for delimiter in _DELIMITERS:
+            cells = _split(line.lstrip("# "), delimiter)
+            names = [name_of(_heading(cell)[0]) for cell in cells]
+            rank = (sum(name in columns for name in names), index + 1)
+            title = delimiter == " " and not all(names)
+            if rank > best and not title:
+                best, found = rank, (delimiter, cells, names)
     if found is None:
         return None
-    index, delimiter, cells, known = found
-    for (text, _), name in zip(cells, known, strict=True):
-        if text and name is None:
-            raise InputError(f"the column {text!r} is unknown; {suggestion(text, columns)}")
-        if name in columns and known.count(name) > 1:
+    start, (delimiter, cells, names) = best[1], found
+    for cell, name in zip(cells, names, strict=True):
+        if cell and name is None:
+            raise InputError(
+                f"the column {cell[:80]!r} is unknown; {suggestion(cell[:80], columns)}"
+            )
+        if name in columns and names.count(name) > 1:
             raise InputError(f"the column {name} is given twice")
-    scales = [_scale(name, unit) for name, (_, unit) in zip(known, cells, strict=True)]
-    return _Layout(index + 1, delimiter, known, scales)
+    units = [_heading(cell)[1] for cell in cells]
+    below = _split(lines[start][1].lower(), delimiter) if start < len(lines) else []
+    if len(below) == len(cells) and all(map(_LONE_UNIT.fullmatch, below)):
+        start, units = (
+            start + 1,
+            [u or cell.strip("[]()") for u, cell in zip(units, below, strict=True)],
+        )
+    return _Layout(start, delimiter, names, list(map(_scale, names, units)))
 
 
 def _without_header(lines: list[tuple[int, str]], columns: Sequence[str]) -> _Layout | None:
     data = [index for index, (_, line) in enumerate(lines) if not line.startswith("#")]
     for delimiter in _DELIMITERS if data else ():
         cells = _split(lines[data[0]][1], delimiter)
-        numeric = all(_value(cell, ".") is not None or _value(cell, ",") for cell in cells)
+        numeric = all((_value(cell, "."), _value(cell, ",")) != (None, None) for cell in cells)
         if len(cells) == len(columns) and numeric:
             return _Layout(data[0], delimiter, list(columns), [1.0] * len(columns))
     return None
@@ -123,8 +132,10 @@ def _rows(lines: list[tuple[int, str]], layout: _Layout, columns: Sequence[str])
                 f"line {number} has {len(texts)} cells under {len(layout.names)} headings; "
                 "with decimal commas, separate the cells by semicolons"
             )
-        for name, text, scale in zip(layout.names, texts, layout.scales, strict=False):
-            if text and name is None and layout.names.index(name) > 0:
+        for index, (name, text, scale) in enumerate(
+            zip(layout.names, texts, layout.scales, strict=False)
+        ):
+            if text and name is None and index > 0:
                 raise InputError(f"line {number} has {text!r} in a column without a heading")
             if text and name is not None and name in columns:
                 cells.append((number, name, text, 0.01 if text.endswith("%") else scale))

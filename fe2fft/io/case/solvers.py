@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fe2fft.io.case import schema
-from fe2fft.io.case.place import Place
+from fe2fft.io.case.place import Place, folded, with_folded_keys
 from fe2fft.io.case.table import as_list, as_number
 from fe2fft.micro.settings import Settings
 
@@ -78,11 +78,14 @@ def _saved_solvers(
 ) -> dict[str | None, Path | None]:
     if isinstance(value, str) and len(regions) <= 1:
         return dict.fromkeys(regions, place.file("load", value))
-    names = value if isinstance(value, dict) else {}
-    if set(names) != set(regions) or not all(isinstance(name, str) for name in names.values()):
+    given = with_folded_keys(value) if isinstance(value, dict) else {}
+    names: dict[str | None, Any] = {
+        region: given.get(folded(region or "rest")) for region in regions
+    }
+    if len(given) != len(names) or not all(isinstance(name, str) for name in names.values()):
         place.mistake(
             "load must name the file of a saved solver, or with several RVEs one for each region, "
-            'as in load = { skin = "skin.h5", core = "core.h5" }'
+            'as in load = { skin = "skin.h5", rest = "core.h5" }'
         )
         return {}
     return {region: place.file("load", name) for region, name in names.items()}

@@ -1,7 +1,8 @@
 """TOML as people type it.
 
-Slips that have one meaning are mended before parsing: backslashes in paths, typographic quotes,
-minus signs and spaces, `True`, `.5` and `5.`. Any other is reported with its line and a hint.
+Slips that have one meaning are mended before parsing: capitals in headings, backslashes in paths,
+typographic quotes, minus signs and spaces, `True`, `.5` and `5.`. Any other is reported with its
+line and a hint.
 """
 
 import re
@@ -11,17 +12,19 @@ from typing import Any
 from fe2fft.errors import InputError
 
 _MOST_ERRORS = 10
+_MOST_DIGITS = 100
 
 _TOKEN = re.compile(
     r"""
       (?P<verbatim>  \#[^\n]* | \"\"\".*?\"\"\" | '''.*?''' | '[^'\n]*' )
+    | (?P<heading>   ^[ \t]*+ \[\[?+ [ \t]*+ [A-Za-z][A-Za-z. \t]*+ \]\]?+ (?=[^\S\n]*+(?:\#|$)) )
     | (?P<string>    "(?:[^"\\\n]|\\[^\n])*+" )
     | (?P<folder>    "[^"\n]*" )
     | (?P<curly>     [“„”][^“”"\n]*+[“”"] | [‘’][^‘’'\n]*+[’'] )
     | (?P<word>      [\w.+\-−–]+ )
     | (?P<space>     [^\S\n] )
     """,
-    re.VERBOSE | re.DOTALL,
+    re.VERBOSE | re.DOTALL | re.MULTILINE,
 )
 _DELIBERATE_ESCAPES = re.compile(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})*+")
 _DECIMAL = re.compile(r"([+-]?)(\d*+)\.(\d*+)([eE][+-]?\d+)?")
@@ -75,6 +78,8 @@ def _mend(token: re.Match[str]) -> str:
             return text
         case "string" | "folder" | "curly":
             return '"' + text[1:-1].replace("\\", "\\\\") + '"'
+        case "heading":
+            return text.lower()
         case "word":
             return _mend_word(text.replace("−", "-").replace("–", "-"))
         case "space":
@@ -85,6 +90,8 @@ def _mend(token: re.Match[str]) -> str:
 def _mend_word(word: str) -> str:
     if word.lower().lstrip("+-") in ("true", "false", "nan", "inf"):
         return word.lower()
+    if len(word) > _MOST_DIGITS and word.lstrip("+-").isdecimal():
+        return f"{word}.0"  # as a whole number it would overflow a float
     decimal = _DECIMAL.fullmatch(word)
     if decimal and (decimal[2] or decimal[3]):
         return f"{decimal[1]}{decimal[2] or 0}.{decimal[3] or 0}{decimal[4] or ''}"

@@ -1,5 +1,6 @@
 """The base of the schema's tables, and the kinds of value that their keys take."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Annotated, Any, ClassVar
@@ -60,6 +61,10 @@ class Table(BaseModel):
 def as_number(key: str, value: Any) -> float:
     """A finite number, with or without quotes."""
     if isinstance(value, str):
+        if share := re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) ?%", value):
+            raise InputError(
+                f"{key} is a plain number: for {value} write {float(share[1]) / 100:g}"
+            )
         with suppress(ValueError):
             value = float(value)
     return number(key, value)

@@ -1,0 +1,114 @@
+"""Load paths and other tables from CSV files."""
+
+import pytest
+from case_texts import MATERIAL, read, refusal
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import fe2fft as ff
+from fe2fft.io.case.sheet import read_sheet
+
+CASE = f'{MATERIAL}[[load]]\nfile = "path.csv"\n'
+PATH = [
+    ff.Load(strain={"xx": 0.005}, stress={"yy": 1250.5}),
+    ff.Load(strain={"xx": -0.0025}, stress={"yy": 0}),
+]
+
+seeded = settings(
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+
+
+def loads(folder, text, encoding="utf-8", case=CASE):
+    (folder / "path.csv").write_bytes(text.encode(encoding))
+    return read(folder, case).loads
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "strain_xx,stress_yy\n0.005,1250.5\n-0.0025,0",
+        "strain_xx;stress_yy\r\n0,005;1250,5\r\n-0,0025;0\r\n;\r\n",
+        "strain_xx;stress_yy\n5,00E-03;1.250,5\n−0,0025;0\n",
+        "strain_xx\tstress_yy\n0,005\t1\xa0250,5\n-0,0025\t0\n",
+        "strain_xx;stress_yy\n0.005;1'250.5\n-.0025;0.\n",
+        '"Strain XX","Stress YY"\n"0,005","1250,5"\n"-0,0025","0"\n',
+        'exx,syy,\n0.005,"1,250.5",\n-0.0025,0,\n',
+        "# eps11   sigma22\n 0.005   1250.5\n-0.0025  0\n",
+        "sep=;\nA test of xx, in Köln;\n\nTime (s);ε_xx [%];σ_yy [MPa]\n1;0,5;1250,5\n2;-0,25;0\n",
+        "strain_xx,stress_yy\n,\n0.5%,1250.5\n# back\n-0.25 %,0\n",
+        "strain_xx,stress_yy\n[%],[MPa]\n0.5,1250.5\n-0.25,0\n",
+        ",xx,stress.yy\n0,0.005,1250.5\n1,-0.0025,0\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_every_locale_gives_the_same_path(tmp_path, text, encoding):
+    assert loads(tmp_path, text, encoding) == PATH
+
+
+def test_one_column_may_have_decimal_commas(tmp_path):
+    assert loads(tmp_path, "strain_yx\n0,005\n") == [ff.Load(strain={"xy": 0.005})]
+
+
+def test_rows_may_switch_the_control_and_give_their_steps(tmp_path):
+    text = "strain_xx,stress_xx,steps\n0.01,,\n,0,5\n"
+    assert loads(tmp_path, text, case=CASE + "steps = 3\n") == [
+        ff.Load(strain={"xx": 0.01}, steps=3),
+        ff.Load(stress={"xx": 0}, steps=5),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "causes"),
+    [
+        ("0.01,0.02\n", ["no header"]),
+        ("strain_xx\n", ["no rows"]),
+        ("strain_xx,stran_yy\n0,0\n", ["'stran_yy'", "did you mean 'strain_yy'"]),
+        ("strain_xy,strain_yx\n0,0\n", ["strain_xy is given twice"]),
+        ("strain_xx,stress_xx\n0.01,0\n", ["line 2", "both strain and stress"]),
+        ("strain_xx,strain_yy\n0.01,0\n0.02,\n", ["line 3", "yy is empty"]),
+        ("strain_xx,strain_yy\n0.01,0\n0.02", ["line 3", "yy is empty"]),
+        (",strain_xx,\n0,0.01,7\n", ["line 2", "without a heading"]),
+        ("strain_xx,strain_yy\n0,01,0,02\n", ["line 2", "semicolons"]),
+        ("strain_xx\n0.01\nNaN\n", ["line 3", "'NaN'"]),
+        ("strain_xx\n0.01\n#DIV/0!\n", ["line 3", "#DIV/0!"]),
+        ("strain_xx;strain_yy\n0.01;0\n0,02;0\n", ["line 3", "decimal mark"]),
+        ("stress_xx;stress_yy\n1.250;0\n", ["line 2", "1.25 or 1250"]),
+        ("strain_xx [µm/m]\n100\n", ["unit"]),
+        ("strain_xx,steps\n0.01,1.5\n", ["line 2", "whole number"]),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_its_line(tmp_path, text, causes):
+    (tmp_path / "path.csv").write_text(text, encoding="utf-8")
+    message = refusal(tmp_path, CASE)
+    for cause in ("[[load]]", "path.csv", *causes):
+        assert cause in message
+
+
+@seeded
+@given(
+    st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1),
+    st.sampled_from([",.", ";,", ";.", "\t,", " .", "|,"]),
+    st.booleans(),
+)
+def test_a_table_reads_back_as_it_was_written(tmp_path, rows, marks, header):
+    delimiter, decimal = marks
+    lines = [delimiter.join(f"{value:.17e}".replace(".", decimal) for value in row) for row in rows]
+    (tmp_path / "table.csv").write_text("\n".join([f"a{delimiter}b"] * header + lines))
+    found = read_sheet(tmp_path / "table.csv", ("a", "b"), complete=True)
+    assert [(row.values["a"], row.values["b"]) for row in found] == rows
+
+
+@seeded
+@pytest.mark.filterwarnings("ignore::fe2fft.InputWarning")
+@given(st.integers(0, 70), st.integers(0, 70), st.text('01,.;"e-%[# \n\0', max_size=4))
+def test_a_cut_or_corrupt_table_gives_a_path_or_our_error(tmp_path, start, length, noise):
+    text = 'time;strain_xx [%];stress_yy;steps\n1;"0,5";1.250,5;2\n2;-0,25;0;3\n'
+    try:
+        assert loads(tmp_path, text[:start] + noise + text[start + length :])
+    except ff.InputError as error:
+        assert "path.csv" in str(error)
