@@ -38,16 +38,15 @@ class Equilibrium:
     def __init__(self, discretisation: Discretisation, points: Points) -> None:
         self.discretisation, self.points, self.team = discretisation, points, points.team
         with self.team.together():
+            dim = discretisation.mesh.dim
+            pairs = [_elasticity(model.stiffness, dim) for model in points.models]
+            moduli, self._compliances = np.array(pairs).swapaxes(0, 1)
             self._pattern = Pattern(discretisation)
             self._assembler = Assembler(discretisation, self._pattern, points.owned)
-            elastic = self.team.sum(self._assembler.stiffness(points.stiffness()))
+            elastic = self.team.sum(self._assembler.stiffness(moduli[points.region[points.owned]]))
             self.stiffness = (
                 Stiffness(discretisation, self._pattern, elastic) if self.team.root else None
             )
-        strained = np.ix_(*[GRADIENT_COMPONENTS[discretisation.mesh.dim]] * 2)
-        self._compliances = np.zeros((len(points.models), 6, 6))
-        for compliance, model in zip(self._compliances, points.models, strict=True):
-            compliance[strained] = np.linalg.pinv(model.stiffness[strained], 1e-12, hermitian=True)
         self.displacement = np.zeros(discretisation.mesh.points.size)
         """That of the last evaluation, also if it failed."""
 
@@ -92,3 +91,12 @@ class Equilibrium:
     def strain(self) -> Array:
         """(all points, 6) at the last evaluation."""
         return self.points.gather(self.assembler.strain(self.displacement))
+
+
+def _elasticity(stiffness: Array, dim: int) -> Array:
+    """Stiffness and compliance (2, 6, 6), without the rounding that is left across a void."""
+    strained = np.isin(np.arange(6), GRADIENT_COMPONENTS[dim])
+    values, vectors = np.linalg.eigh(stiffness * np.outer(strained, strained))
+    solid = np.abs(values) > 1e-10 * np.abs(values).max()
+    values, vectors = values[solid], vectors[:, solid]
+    return np.array([vectors * values @ vectors.T, vectors / values @ vectors.T])

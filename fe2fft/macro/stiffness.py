@@ -11,7 +11,7 @@ from fe2fft.tensors import Array
 
 SHIFTS = (1e-12, 1e-8, 1e-4, 1e-2, 1e-1, 1.0, 10.0)
 """Shares of the elastic matrix that are added to a tangent until it is positive definite."""
-SINGULAR = 2e-16
+SINGULAR = 1e-15
 """A matrix with a unit diagonal and an eigenvalue below this is singular."""
 
 
@@ -61,7 +61,7 @@ class Stiffness:
         diagonal = self._elastic.diagonal()
         if not np.isfinite(diagonal).all():
             raise InputError("the elastic stiffness is not finite")
-        mode = 1.0 * (self._free & (diagonal <= 1e-30 * diagonal.max()))
+        mode = 1.0 * (self._free & (diagonal <= SINGULAR * diagonal.max()))
         if not mode.any():
             try:
                 self._elastic_factor.factorise(self._elastic.data)
