@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from fe2fft.api.micro_solver import model_for
-from fe2fft.api.regions import Materials, by_region, describe_materials
+from fe2fft.api.regions import Materials, by_region, describe, describe_materials
 from fe2fft.errors import InputError
 from fe2fft.macro.discretisation import Discretisation
 from fe2fft.macro.structure import Structure, load_path
@@ -39,9 +39,7 @@ class Job:
         factors = load_path(structure, steps, load_factors)
         materials = by_region(material)
         discretisation = Discretisation(structure)
-        job = cls(discretisation, materials, discretisation.regions(list(materials)), factors)
-        job.models()
-        return job
+        return cls(discretisation, materials, discretisation.regions(list(materials)), factors)
 
     def models(self) -> list[Model]:
         """What answers for each region."""
@@ -54,7 +52,7 @@ class Job:
             "macro": self.discretisation.structure.describe(),
             "load_factors": self.load_factors,
             "materials": [
-                {"region": region} | material.describe()
+                {"region": region} | describe(material)
                 for region, material in self.materials.items()
             ],
         }

@@ -3,36 +3,38 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fe2fft.api.micro_solver import MicroSolver, resolved
 from fe2fft.errors import InputError
 
 Materials = dict[str | None, Any]
-"""A MicroSolver, an RVE or a law for each region; None stands for all other cells."""
+"""A MicroSolver or a law for each region; None stands for all other cells."""
 
-_WITHOUT_EFFECT = ("threads", "verify", "recovery")
+_WITHOUT_EFFECT = ("threads", "verify", "recovery", "frequencies")
 
 
 def by_region(material: Any) -> Materials:
     if not isinstance(material, Mapping):
-        return {None: material}
+        return {None: resolved(material)}
     if not material or not all(name is None or isinstance(name, str) for name in material):
         raise InputError(
             "a dict of materials must have the names of regions as its keys, or None for the "
             f"rest, not {list(material)!r}. The phases of a microstructure go into an RVE"
         )
-    return dict(material)
+    return {name: resolved(one) for name, one in material.items()}
+
+
+def describe(material: Any) -> dict[str, Any]:
+    if isinstance(material, MicroSolver):
+        return {"rve": material.rve.describe(), "micro": material.describe()}
+    return material.describe()
 
 
 def describe_materials(materials: Materials) -> dict[str, Any]:
     """All about the materials that shapes a point's history."""
-    described = {name: _shaping(material.describe()) for name, material in materials.items()}
+    described = {name: describe(material) for name, material in materials.items()}
+    for description in described.values():
+        for key in _WITHOUT_EFFECT:
+            description.get("micro", {}).pop(key, None)
     if list(described) == [None]:
         return described[None]
     return {"rest" if name is None else repr(name): value for name, value in described.items()}
-
-
-def _shaping(description: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: _shaping(value) if key in ("micro", "settings") else value
-        for key, value in description.items()
-        if key not in _WITHOUT_EFFECT
-    }

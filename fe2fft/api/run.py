@@ -91,7 +91,7 @@ class Watcher:
 
     def nothing_to_resume(self, message: str) -> None:
         """There is no checkpoint yet. Only rank 0 hears of it."""
-        warnings.warn(message, InputWarning, stacklevel=6)
+        warnings.warn(message, InputWarning, stacklevel=5)
 
     def nothing_to_do(self) -> None:
         """The run to be resumed is complete."""

@@ -1,6 +1,9 @@
 """What `mpiexec` or `srun` tells a process through its environment, and loading MPI to match."""
 
 import os
+import sys
+import time
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +17,8 @@ _VARIABLES = (
 )
 _RANK_ONLY = ("PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_ID")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_GRACE_SECONDS = 2.0
+"""Time for rank 0 to say why MPI failed: a launcher kills it as soon as another rank ends."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,27 @@ def communicator(comm: Any) -> Any:
     if comm is not None and not hasattr(comm, "Iallreduce"):
         raise InputError(f"comm must be an mpi4py communicator, not {comm!r}")
     try:
+        MPI = _started_mpi(found)
+    except InputError:
+        if launched_rank():
+            time.sleep(_GRACE_SECONDS)
+        raise
+    comm = MPI.COMM_WORLD if comm is None else comm
+    if not comm or comm.is_inter:
+        raise InputError("comm must be an intracommunicator that holds this rank")
+    if MPI.COMM_WORLD.size > 1:
+        _use_one_thread()
+    return comm if comm.size > 1 else None
+
+
+def _started_mpi(found: Launcher | None) -> Any:
+    """mpi4py's MPI module, with a library that sees the launcher's other processes."""
+    ours = "mpi4py.MPI" not in sys.modules
+    try:
+        import mpi4py
+
+        if ours:
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
@@ -56,21 +82,34 @@ def communicator(comm: Any) -> Any:
             f"({str(error).splitlines()[0]}). Load the cluster's MPI module, or install one with "
             '`pip install "fe2fft[mpich]"` and use the mpiexec that comes with it'
         ) from None
+    if not MPI.Is_initialized():
+        if found and _would_abort(MPI):
+            raise _mismatch(found, MPI, "cannot talk to it")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            MPI.Init_thread()
+        for comm in (MPI.COMM_SELF, MPI.COMM_WORLD):
+            comm.Set_errhandler(MPI.ERRORS_RETURN)
     if found and MPI.COMM_WORLD.size == 1 and (found.size or found.rank + 1) > 1:
-        vendor, version = MPI.get_vendor()
-        raise InputError(
-            f"the launcher does not match the MPI library: {found.name} started "
-            f"{found.size or 'several'} processes, but under {vendor} "
-            f"{'.'.join(map(str, version))}, which mpi4py loaded, each thinks it is alone. "
-            "Use that library's own mpiexec, or give srun the --mpi option that it needs. To use "
-            "a cluster's MPI, `pip uninstall mpich`, which hides it"
-        )
-    comm = MPI.COMM_WORLD if comm is None else comm
-    if not comm or comm.is_inter:
-        raise InputError("comm must be an intracommunicator that holds this rank")
-    if MPI.COMM_WORLD.size > 1:
-        _use_one_thread()
-    return comm if comm.size > 1 else None
+        raise _mismatch(found, MPI, "takes each of them to be alone")
+    return MPI
+
+
+def _would_abort(MPI: Any) -> bool:
+    """An MPICH that was built without PMIx aborts under a launcher that offers nothing else."""
+    only_pmix = "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT"} & os.environ.keys()
+    build = MPI.Get_library_version().lower()
+    return only_pmix and "mpich configure" in build and "pmi" not in build
+
+
+def _mismatch(found: Launcher, MPI: Any, fault: str) -> InputError:
+    vendor, version = MPI.get_vendor()
+    return InputError(
+        f"the launcher does not match the MPI library: {found.name} started "
+        f"{found.size or 'several'} processes, but {vendor} {'.'.join(map(str, version))}, which "
+        f"mpi4py loaded, {fault}. Use that library's own mpiexec, or give srun the --mpi option "
+        "that it needs. To use a cluster's MPI, `pip uninstall mpich`, which hides it"
+    )
 
 
 def _use_one_thread() -> None:

@@ -76,8 +76,12 @@ class Team:
             yield
             return
         self._look_up()
-        with signals.ticking(self._look_up):
-            yield
+        try:
+            with signals.ticking(self._look_up):
+                yield
+        except Exception:
+            self._look_up()  # compiled code turns an interruption into an error of its own
+            raise
 
     def on_root(self, function: Callable[[], T]) -> T:
         """Call `function` on rank 0 only. Its result, or its error, reaches every rank."""

@@ -100,7 +100,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
 def _checksum(stream: io.FileIO) -> int:
     stream.seek(_USER_BLOCK)
     total = 0
-    while block := stream.read(2**22):
+    while block := stream.read(2**18):
         total = zlib.crc32(block, total)
     return total
 

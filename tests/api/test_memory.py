@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import fe2fft as ff
+from fe2fft.api import memory
+from fe2fft.api.job import Job
+from fe2fft.coupling.team import Team
+from fe2fft.materials.contract import virgin_states
+from macro_models import plate_with_hole
+
+PLASTIC = ff.J2(young=2.5, poisson=0.25, yield_stress=0.01)
+
+
+def cell(grid):
+    return ff.RVE(ff.shapes.disc(grid, 0.3), {0: PLASTIC, 1: ff.Elastic(young=9, poisson=0.2)})
+
+
+def test_the_estimate_covers_a_committed_and_a_trial_state_for_each_point():
+    job = Job.checked(plate_with_hole(divisions=1), cell(16))
+    strain = 0.1 * np.eye(6)[[3]]
+    state = job.models()[0].respond(strain, virgin_states(1)).states[0]
+    assert memory.memory_need(job, Team()).state == 2 * state.nbytes * len(job.region)
+
+
+def test_a_run_that_cannot_fit_is_refused_before_it_touches_earlier_results(tmp_path, monkeypatch):
+    ff.solve(plate_with_hole(divisions=1), PLASTIC, out=tmp_path, fields=False)
+    monkeypatch.setattr(memory, "_control_group_limits", lambda: [10**10])
+    with pytest.raises(ff.InputError, match=r"does not fit in memory: it needs up to [\d,.]+ GB"):
+        ff.solve(plate_with_hole(divisions=16), cell(256), out=tmp_path, overwrite=True)
+    assert (tmp_path / "checkpoint.h5").exists()
+
+
+@pytest.mark.parametrize(("text", "named"), [("0.001", "1.0 MB for it"), ("lots", "gigabytes")])
+def test_the_environment_can_state_the_memory(monkeypatch, text, named):
+    monkeypatch.setenv("FE2FFT_MEMORY_GB", text)
+    with pytest.raises(ff.InputError, match=named):
+        ff.solve(plate_with_hole(divisions=1), PLASTIC)
+
+
+def test_the_limits_of_a_job_and_of_the_groups_above_it_are_found(tmp_path):
+    files = {
+        "proc/self/cgroup": "4:memory:/old\n3:cpu:/old\n0::/slurm/job/step\n",
+        "sys/fs/cgroup/memory/old/memory.limit_in_bytes": "300\n",
+        "sys/fs/cgroup/slurm/job/step/memory.max": "max\n",
+        "sys/fs/cgroup/slurm/job/memory.max": "200\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert memory._control_group_limits(tmp_path) == [300, 200]
