@@ -26,7 +26,7 @@ _FAMILIES = {
         3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8", 9: "quad9",
     },
     # Gmsh and meshio write the edges of a mesh as these trusses and beams.
-    r"T[23]D(\d)": {2: "line", 3: "line3"},
+    r"T3D(\d)": {2: "line", 3: "line3"},
     r"B3(1)H": {1: "line"},
 }  # fmt: skip
 
@@ -38,8 +38,8 @@ def cell_type(keyword: Keyword) -> str | None:
     return None
 
 
-def check_types(keywords: list[Keyword]) -> None:
-    """Refuse the types that cannot be used, and name those that are not taken as they are meant."""
+def check_types(keywords: list[Keyword]) -> list[str]:
+    """Refuse the types that cannot be used, and return those of lower dimension than the body."""
     kinds: dict[str, str | None] = {}
     for keyword in keywords:
         if keyword.name == "element" and keyword.data.strip():
@@ -55,13 +55,9 @@ def check_types(keywords: list[Keyword]) -> None:
             "with continuum elements: CPE or CPS with 3, 4, 6 or 8 nodes; C3D with 4, 8, 10, 20 "
             "or 27"
         )
-    if markers:
-        warn(
-            f"elements of type {', '.join(markers)} only mark faces and nodes of the {body}D body; "
-            "they add no stiffness"
-        )
     if axisymmetric := [name for name in dims if "AX" in name and body == 2]:
         warn(
             f"elements of type {', '.join(axisymmetric)} are axisymmetric, but are read as plane "
             "cells: there is no axisymmetric analysis"
         )
+    return markers

@@ -20,7 +20,8 @@ _KEYWORD = re.compile(
     re.IGNORECASE,
 )
 _FIELD = re.compile(r'(?:"[^"\n]*"|[^,\n])+')
-_FORTRAN = bytes.maketrans(b",dD", b" ee")
+_EMPTY_FIELD = re.compile(rb",(?=[ \t]*,[ \t,]{0,80}[^\s,])")
+_FORTRAN_EXPONENT = re.compile(rb"[dD](?=[-+]?\d)")
 
 
 @dataclass
@@ -49,9 +50,10 @@ class Keyword:
         """All the numbers, and where each line's begin among them. An empty field is zero."""
         data = self.data
         if dtype is np.float64:
-            data = re.sub(rb",(?=[ \t]*,[ \t,]*[^\s,])", b",0", data).translate(_FORTRAN)
-        else:
-            data = data.replace(b",", b" ")
+            data = _EMPTY_FIELD.sub(b",0", data)
+            if b"d" in data or b"D" in data:
+                data = _FORTRAN_EXPONENT.sub(b"e", data)
+        data = data.replace(b",", b" ")
         values, words = numbers(data, dtype), word_starts(data)
         if len(values) != len(words):
             raise InputError("its data are not numbers with commas between them")

@@ -101,17 +101,14 @@ def read(path: Path) -> Draft:
 
     draft, owner, count = Draft(), "", 0
     types, sizes, nodes, arrays = [], [], [], []
+    lists: dict[str, tuple[Array, Array]] = {}
     while words := stream.line():
         keyword = words[0].upper()
         if keyword == "POINTS":
             n = within_limit("nodes", int(words[1]))
             draft.add_nodes(stream.take(3 * n, words[2]).reshape(n, 3))
         elif keyword == "CELLS" or keyword in _POLYDATA:
-            its_sizes, its_nodes = _cells(stream, int(words[1]), int(words[2]))
-            sizes.append(its_sizes)
-            nodes.append(its_nodes)
-            if keyword in _POLYDATA:
-                types.append(np.full(len(its_sizes), _POLYDATA[keyword]))
+            lists[keyword] = _cells(stream, int(words[1]), int(words[2]))
         elif keyword == "CELL_TYPES":
             types.append(whole(stream.take(int(words[1]), "int")))
         elif keyword in ("CELL_DATA", "POINT_DATA"):
@@ -119,6 +116,12 @@ def read(path: Path) -> Draft:
         else:
             arrays += [(owner, *found) for found in _scalars(stream, words, count)]
 
+    for keyword in ("CELLS", *_POLYDATA):  # the order in which VTK numbers the cells
+        if keyword in lists:
+            sizes.append(lists[keyword][0])
+            nodes.append(lists[keyword][1])
+            if keyword in _POLYDATA:
+                types.append(np.full(len(sizes[-1]), _POLYDATA[keyword]))
     offsets = np.append(0, np.cumsum(joined(sizes)))
     vtk_8 = not re.match(rb"[^\n]*Version 5", header[0].lstrip())
     cells = vtk_cells.add_cells(
