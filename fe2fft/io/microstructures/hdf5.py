@@ -9,14 +9,14 @@ import h5py
 import numpy as np
 
 from fe2fft.errors import InputError
-from fe2fft.io.microstructures.decoding import shortfall
+from fe2fft.io.decoding import shortfall
 from fe2fft.io.microstructures.stored import Region, Stored, Voxels
 
 _SMALL = 2**24
 
 
 def arrays(path: Path, files: ExitStack) -> list[Stored]:
-    file = files.enter_context(h5py.File(path, "r", locking=False))
+    file = files.enter_context(_opened(path))
     is_dream3d = "FileVersion" in file.attrs and (
         "DataContainers" in file or "DataStructure" in file
     )
@@ -30,6 +30,14 @@ def arrays(path: Path, files: ExitStack) -> list[Stored]:
 
     file.visititems(visit)
     return found
+
+
+def _opened(path: Path) -> h5py.File:
+    """Without a lock, which cluster file systems refuse, unless this process holds one already."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:
+        return h5py.File(path, "r")
 
 
 def _text(value: object) -> str:

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from fe2fft.errors import InputError
-from fe2fft.io.microstructures.decoding import binary_numbers, inflated, mapped, shortfall
+from fe2fft.io.decoding import binary_numbers, inflated, mapped, shortfall
 from fe2fft.io.microstructures.stored import Stored, Voxels, decoded_whole, without_unit_axes
 
 _TYPES = {

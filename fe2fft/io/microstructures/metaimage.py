@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fe2fft.errors import InputError, suggestion
-from fe2fft.io.microstructures.decoding import (
+from fe2fft.io.decoding import (
     binary_numbers,
     inflated,
     mapped,

@@ -10,7 +10,7 @@ from typing import IO, Literal
 import numpy as np
 
 from fe2fft.errors import InputError
-from fe2fft.io.microstructures.decoding import binary_numbers, mapped, shortfall
+from fe2fft.io.decoding import binary_numbers, mapped, shortfall
 from fe2fft.io.microstructures.stored import Stored, Voxels, decoded_whole, without_unit_axes
 
 _PIECE = 2**22

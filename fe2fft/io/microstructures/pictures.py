@@ -11,8 +11,8 @@ import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from fe2fft.errors import InputError
+from fe2fft.io.decoding import imagecodecs, mapped, shortfall
 from fe2fft.io.microstructures import pixels
-from fe2fft.io.microstructures.decoding import imagecodecs, mapped, shortfall
 from fe2fft.io.microstructures.stored import Stored, Voxels
 
 _PNG_CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
@@ -31,6 +31,8 @@ def _read(path: Path) -> tuple[Voxels, tuple[float, float, float] | None]:
         if picture.format == "PNG" and _checked_png_is_deep_colour(path):
             decode = imagecodecs("a PNG of 16 bits a colour").png_decode  # Pillow keeps 8 of them
             return pixels.coloured(path, pixels.upright(decode(path.read_bytes()))), None
+        if picture.format == "BMP":
+            _check_bmp(path, picture)
         ImageOps.exif_transpose(picture, in_place=True)
         return _voxels(path, picture), _spacing(picture)
 
@@ -62,6 +64,15 @@ def _spacing(picture: Image.Image) -> tuple[float, float, float] | None:
     if min(along_x, along_y) <= 0 or math.isclose(along_x, along_y, rel_tol=1e-3):
         return None
     return 1.0, along_x / along_y, 1.0
+
+
+def _check_bmp(path: Path, picture: Image.Image) -> None:
+    """A byte holds at most 8 pixels, or 128 in runs."""
+    most = path.stat().st_size * (128 if picture.info.get("compression") in (1, 2) else 8)
+    if picture.width * picture.height > most:
+        raise InputError(
+            f"its header claims {picture.width} x {picture.height} pixels, more than it can hold"
+        )
 
 
 def _checked_png_is_deep_colour(path: Path) -> bool:

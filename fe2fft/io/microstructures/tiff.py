@@ -16,14 +16,14 @@ import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT, TIFF, TiffFile
 
 from fe2fft.errors import InputError
-from fe2fft.io.microstructures import pixels
-from fe2fft.io.microstructures.decoding import (
+from fe2fft.io.decoding import (
     DEFLATE_RATIO,
     binary_numbers,
     imagecodecs,
     mapped,
     shortfall,
 )
+from fe2fft.io.microstructures import pixels
 from fe2fft.io.microstructures.stored import Stored, Voxels, warn
 from fe2fft.microstructure.voxels import check_shape
 from fe2fft.tensors import Array

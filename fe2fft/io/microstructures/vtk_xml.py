@@ -1,51 +1,31 @@
-"""VTK's XML image data (`.vti`): ASCII, base64 and appended, plain or compressed, in pieces."""
+"""VTK's XML image data (`.vti`), on cells or on points, in one piece or several."""
 
-import binascii
-import lzma
 import math
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError, XMLParser
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from fe2fft.errors import InputError
-from fe2fft.io.microstructures.decoding import (
-    Buffer,
-    binary_numbers,
-    imagecodecs,
-    inflated,
-    mapped,
+from fe2fft.io.decoding import (
     shortfall,
-    text_numbers,
 )
 from fe2fft.io.microstructures.stored import Stored, warn_if_turned
 from fe2fft.io.microstructures.vtk_grid import grid_array, on_grid, tuples_of, with_material_first
+from fe2fft.io.vtk_document import TYPES, Document, attribute, components_of
 from fe2fft.tensors import Array
-
-_TYPES = {
-    **{
-        f"{sign}Int{bits}": f"{sign}int{bits}".lower()
-        for sign in ("", "U")
-        for bits in (8, 16, 32, 64)
-    },
-    "Float32": "float32",
-    "Float64": "float64",
-    "Bit": "uint8",
-}
-_PIECE = 2**22
-_LZ4_RATIO = 256
 
 
 def arrays(path: Path, files: ExitStack) -> list[Stored]:
-    document = _Document(path)
+    document = Document(path)
     image = document.root.find("ImageData")
     if document.root.tag != "VTKFile" or image is None:
         kind = document.root.get("type", document.root.tag)
         raise InputError(f"it holds {kind}, but voxels must be VTK's ImageData")
-    spacing = _numbers(image, "Spacing", float, 3, "1 1 1")
-    warn_if_turned(path, _numbers(image, "Direction", float, 9, "1 0 0 0 1 0 0 0 1"), spacing)
+    spacing = attribute(image, "Spacing", float, 3, "1 1 1")
+    warn_if_turned(path, attribute(image, "Direction", float, 9, "1 0 0 0 1 0 0 0 1"), spacing)
     origin, points = _extent(image, "WholeExtent")
     pieces = image.findall("Piece")
     if len(pieces) == 1:  # a part that was cut from a larger image keeps that one's WholeExtent
@@ -53,44 +33,29 @@ def arrays(path: Path, files: ExitStack) -> list[Stored]:
     found = []
     for on_cells, section in ((True, "CellData"), (False, "PointData")):
         for index, array in enumerate(pieces[0].findall(f"{section}/*") if pieces else []):
-            if array.get("type") not in _TYPES:
+            if array.get("type") not in TYPES:
                 continue
-            name, dtype = array.get("Name", str(index)), np.dtype(_TYPES[array.attrib["type"]])
+            name, dtype = array.get("Name", str(index)), np.dtype(TYPES[array.attrib["type"]])
             parts = [(piece, piece.findall(f"{section}/*")[index]) for piece in pieces]
             samples = partial(_joined, document, parts, origin, points, on_cells)
             found.append(
                 grid_array(
-                    path, name, points, spacing, on_cells, dtype, _components(array), samples
+                    path, name, points, spacing, on_cells, dtype, components_of(array), samples
                 )
             )
     return with_material_first(found)
 
 
-def _numbers(element: Element, key: str, kind: type, count: int, default: str = "") -> list:
-    text = element.get(key, default)
-    try:
-        numbers = [kind(word) for word in text.split()]
-    except ValueError:
-        numbers = []
-    if len(numbers) != count:
-        raise InputError(f'{key}="{text}" of its {element.tag} must be {count} number(s)')
-    return numbers
-
-
-def _components(array: Element) -> int:
-    return _numbers(array, "NumberOfComponents", int, 1, "1")[0]
-
-
 def _extent(element: Element, key: str) -> tuple[list[int], list[int]]:
     """The first point, and the number of points along each axis."""
-    bounds = _numbers(element, key, int, 6)
+    bounds = attribute(element, key, int, 6)
     return bounds[::2], [
         high - low + 1 for low, high in zip(bounds[::2], bounds[1::2], strict=True)
     ]
 
 
 def _joined(
-    document: "_Document",
+    document: Document,
     parts: list[tuple[Element, Element]],
     origin: list[int],
     points: list[int],
@@ -102,7 +67,7 @@ def _joined(
         first, own_points = _extent(piece, "Extent")
         if min(own_points) > 0:
             own = tuples_of(own_points, on_cells)
-            values = document.values(array, math.prod(own) * _components(array))
+            values = document.values(array, math.prod(own) * components_of(array))
             starts = np.subtract(first, origin).tolist()
             region = tuple(slice(start, start + n) for start, n in zip(starts, own, strict=True))
             placed.append((region, on_grid(values, own)))
@@ -119,97 +84,3 @@ def _joined(
     if not covered.all():
         raise InputError("its pieces do not cover its WholeExtent")
     return whole
-
-
-class _Document:
-    """The XML of a file, and the data appended to it, which need not be valid XML."""
-
-    def __init__(self, path: Path) -> None:
-        data = mapped(path)
-        if data.find(b"<!DOCTYPE", 0, max(data.find(b"<VTKFile"), 0) or len(data)) >= 0:
-            raise InputError("it has a DOCTYPE, which no VTK file has")
-        tag = data.find(b"<AppendedData")
-        end = len(data) if tag < 0 else data.find(b">", tag) + 1
-        parser = XMLParser()
-        try:
-            for start in range(0, end, _PIECE):
-                parser.feed(data[start : min(start + _PIECE, end)])
-            parser.feed(b"" if tag < 0 else b"</AppendedData></VTKFile>")
-            self.root: Element = parser.close()
-        except ParseError as error:
-            raise InputError(f"it is no valid XML, or it is cut short: {error}") from None
-        self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
-        is_wide = self.root.get("header_type") == "UInt64"
-        self.size_type = np.dtype(self.order + ("u8" if is_wide else "u4"))
-        self.is_raw = self.root.find("AppendedData[@encoding='raw']") is not None
-        self.appended = memoryview(data)[len(data) if tag < 0 else data.find(b"_", end) + 1 :]
-
-    def values(self, array: Element, count: int) -> Array:
-        """The `count` numbers of a DataArray."""
-        dtype = np.dtype(_TYPES[array.attrib["type"]]).newbyteorder(self.order)  # type: ignore[arg-type]
-        form = array.get("format", "ascii").lower()
-        data: Buffer = "".join([array.text or "", *(child.tail or "" for child in array)]).encode()
-        if form == "ascii":
-            return text_numbers(data, dtype, count)
-        if form == "appended":
-            data = self._appended(_numbers(array, "offset", int, 1)[0])
-        elif form == "binary":
-            data = _from_base64(data)
-        else:
-            raise InputError(f'format="{form}" is not ascii, binary or appended')
-        if array.get("type") == "Bit":
-            return np.unpackbits(
-                np.frombuffer(self._plain(data, -(-count // 8)), dtype), count=count
-            )
-        return binary_numbers(self._plain(data, count * dtype.itemsize), 0, dtype, count)
-
-    def _appended(self, offset: int) -> Buffer:
-        if self.is_raw:
-            return self.appended[offset:]
-        offsets = (int(array.attrib["offset"]) for array in self.root.iterfind(".//*[@offset]"))
-        end = min((other for other in offsets if other > offset), default=None)
-        return _from_base64(bytes(self.appended[offset:end]).partition(b"<")[0])
-
-    def _plain(self, data: Buffer, size: int) -> Buffer:
-        """The `size` bytes behind a header: their count, or a table of compressed blocks."""
-        compressor, width = self.root.get("compressor"), self.size_type.itemsize
-        if not compressor:
-            held = int(binary_numbers(data, 0, self.size_type, 1)[0])
-            if held != size or size > len(data) - width:
-                raise shortfall(size, min(held, len(data) - width))
-            return memoryview(data)[width : width + size]
-        blocks, full, last = binary_numbers(data, 0, self.size_type, 3).tolist()
-        lengths = binary_numbers(data, 3 * width, self.size_type, blocks).tolist()
-        if (held := (blocks - 1) * full + (last or full)) != size:
-            raise shortfall(size, held)
-        position = (3 + blocks) * width
-        if position + sum(lengths) > len(data):
-            raise shortfall(sum(lengths), len(data) - position)
-        plain = bytearray()
-        for length in lengths:
-            block = bytes(data[position : position + length])
-            plain += _decompressed(compressor, block, min(full, size - len(plain)))
-            position += length
-        return plain
-
-
-def _from_base64(text: Buffer) -> bytes:
-    """Writers encode the header and the data as one stream or as several, each with its padding."""
-    streams = bytes(text).split(b"=")
-    return b"".join(binascii.a2b_base64(stream + b"==") for stream in streams if stream.strip())
-
-
-def _decompressed(compressor: str, block: bytes, size: int) -> bytes:
-    if compressor == "vtkZLibDataCompressor":
-        return inflated(block, size)
-    if compressor == "vtkLZMADataCompressor":
-        stream = lzma.LZMADecompressor(memlimit=2**28)
-        plain = stream.decompress(block, size + 1)
-    elif compressor == "vtkLZ4DataCompressor":
-        decode = imagecodecs("a .vti compressed with LZ4").lz4_decode
-        plain = decode(block, out=min(size, _LZ4_RATIO * len(block)))
-    else:
-        raise InputError(f"its compressor {compressor} is unknown; use zlib, LZMA or LZ4")
-    if len(plain) != size:
-        raise shortfall(size, len(plain))
-    return plain
