@@ -19,6 +19,7 @@ from output_samples import (
 )
 
 from fe2fft import RVE, Elastic, InputError
+from fe2fft.io import lock
 
 FACTORS = np.array([1.0, 2.0, 0.5])
 
@@ -84,6 +85,12 @@ def test_writing_twice_needs_overwrite(result, tmp_path):
         result.write(tmp_path)
     result.write(tmp_path, overwrite=True, fields=False)
     assert not list(tmp_path.glob("fields*"))
+
+
+def test_a_folder_that_a_run_is_writing_is_not_overwritten(result, tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "PATIENCE_SECONDS", 0)
+    with lock.locked(tmp_path), pytest.raises(InputError, match="in use"):
+        result.write(tmp_path, overwrite=True)
 
 
 def test_only_the_first_rank_writes(tmp_path):

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fe2fft.io.output.pictures.curves import main_ones, series
+from fe2fft.io.output.pictures.curves import main_ones, series, tensor_series
 from fe2fft.io.output.summary import Summary
+from fe2fft.tensors import Array
 
 _VERDICTS = {
     "running": "Running after",
@@ -79,10 +80,9 @@ def _run(summary: Summary) -> list[tuple[str, str]]:
     lines += [("Material", _material(material)) for material in summary["materials"]]
     if steps:
         for title, key in (("Reactions", "reactions"), ("Probes", "probes")):
-            last = {name: values[-1:] for name, values in series(steps, key).items()}
-            # After unloading, what is left of a reaction is round-off: choose by the whole path.
-            if names := main_ones(series(steps, key), most=6):
-                lines.append((title, ", ".join(f"{name} = {last[name][0]:.6g}" for name in names)))
+            histories = series(steps, key)
+            if names := main_ones(histories, most=6):
+                lines.append((title, _last_values({name: histories[name] for name in names})))
         peaks = (
             f"{name} {steps[-1][key]:.4g}"
             for name, key in (
@@ -104,10 +104,9 @@ def _cell(summary: Summary) -> list[tuple[str, str]]:
     lines = [("Material", _material(summary["micro"]))]
     steps = summary["steps"]
     for key in ("strain", "stress") if steps else ():
-        last = steps[-1][key]
-        floor = 1e-6 * max(abs(value or 0) for value in last.values())
-        named = [f"{name} = {value:.6g}" for name, value in last.items() if abs(value or 0) > floor]
-        lines.append((key.title(), ", ".join(named) or "0"))
+        histories = tensor_series(steps, key)
+        names = main_ones(histories, least=1e-6)
+        lines.append((key.title(), _last_values({name: histories[name] for name in names}) or "0"))
     if summary["tangent"]:
         diagonal = {
             name: value for name, value in summary["tangent"].items() if name[:2] == name[2:]
@@ -116,6 +115,15 @@ def _cell(summary: Summary) -> list[tuple[str, str]]:
     if steps:
         lines.append(("Solver", counted(sum(step["iterations"] for step in steps), "iteration")))
     return lines
+
+
+def _last_values(histories: Mapping[str, Array]) -> str:
+    """What is left after unloading may be round-off, and then reads as zero."""
+    floor = 1e-10 * max((abs(values).max() for values in histories.values()), default=0.0)
+    return ", ".join(
+        f"{name} = {values[-1] if abs(values[-1]) > floor else 0:.6g}"
+        for name, values in histories.items()
+    )
 
 
 def _material(material: Mapping[str, Any]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from fe2fft.io.output import account, page
-from fe2fft.io.output.pictures.curves import main_ones, series
+from fe2fft.io.output.pictures.curves import main_ones, series, tensor_series
 from fe2fft.io.output.summary import Summary
 from fe2fft.tensors import NAMES
 
@@ -44,8 +44,9 @@ def _cell_steps(summary: Summary) -> page.Html:
     steps = summary["steps"]
     columns = {"iterations": [step["iterations"] for step in steps]}
     for key in ("strain", "stress"):
-        values = {f"{key} {name}": [step[key][name] for step in steps] for name in NAMES}
-        columns |= {name: column for name, column in values.items() if any(column)}
+        histories = tensor_series(steps, key)
+        names = main_ones(histories, least=1e-6)
+        columns |= {f"{key} {name}": list(histories[name]) for name in names}
     return _numbered(columns)
 
 

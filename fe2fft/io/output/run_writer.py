@@ -8,6 +8,8 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from fe2fft.io.output.cells import microstructure_picture, write_fields
 from fe2fft.io.output.folder import Folder
 from fe2fft.io.output.paraview import series_index, write_vtu
@@ -99,7 +101,7 @@ class RunWriter:
         if steps:
             figures["Load curve"] = [self._load_curve(summary["steps"])]
         if steps and self._fields:
-            figures["Fields"] = [self._field_picture(steps[-1])]
+            figures["Fields"] = [self._field_picture(steps)]
         if zooms and self._fields:
             figures["Cells at the probes"] = [
                 (write_fields(self.folder, f"probes/{stem}", *zooms[name]), f"Probe {name}.")
@@ -153,14 +155,18 @@ class RunWriter:
         self.folder.write("convergence.png", picture)
         return picture, "The relative residual after each linear solve, with a line for each step."
 
-    def _field_picture(self, step: Step) -> tuple[bytes, str]:
+    def _field_picture(self, steps: Sequence[Step]) -> tuple[bytes, str]:
+        """Of the last step; but a body that has sprung back holds only round-off."""
+        sizes = np.array([np.abs(step.displacement).max() for step in steps])
+        number = np.flatnonzero(sizes >= 1e-6 * sizes.max())[-1] + 1
+        step = steps[number - 1]
         surface = Surface(self._discretisation)
         first, second = strongest_components(step.stress)[:2]
         other = "plastic_strain" if step.plastic_strain.any() else f"stress_{second}"
         drawings = [surface.field(step, name) for name in ("von_mises", other, f"stress_{first}")]
         picture = png([*drawings, surface.field(step, "displacement", surface.magnification(step))])
         self.folder.write("fields.png", picture)
-        return picture, "The last step. Stress and plastic strain are the integration points' own."
+        return picture, f"Step {number}, at load factor {step.load_factor:g}, without smoothing."
 
     def _microstructures(self) -> list[tuple[bytes, str]]:
         figures = []

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from output_samples import EDGES, MESHES, box, discretised, fields_of, step_of
 from PIL import Image
 
-from fe2fft.io.output.pictures import voxels
+from fe2fft.io.output.pictures import curves, voxels
 from fe2fft.io.output.pictures.canvas import scale_colours, ticks
 from fe2fft.io.output.pictures.drawings import VIEW, Chart, Line, Map, camera, colour, limits_of
 from fe2fft.io.output.pictures.png import png
@@ -76,6 +76,12 @@ def test_odd_curves_are_drawn(y):
     line = Line("a\nb", np.zeros(len(y)), np.array(y))
     for log in (False, True)[: 1 + (0 not in y)]:
         assert pixels_of(Chart("x", "y", [line], log)).min() < 100
+
+
+def test_the_load_curve_leaves_out_mirrored_and_vanishing_reactions():
+    forces = {"bottom": {"y": -2.0}, "top": {"y": 2.0}, "left": {"x": -1.0, "y": 1e-9}}
+    chart = curves.reaction_chart([{"load_factor": 1.0, "reactions": forces}])
+    assert [line.label for line in chart.lines] == ["top.y", "left.x"]
 
 
 @pytest.mark.parametrize("kinds", MESHES)

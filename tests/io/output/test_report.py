@@ -86,6 +86,13 @@ def test_the_account_states_the_error(reduced, error, words):
     assert re.search(f"Error +{words}", result.account())
 
 
+def test_after_unloading_round_off_is_neither_printed_nor_drawn(tmp_path):
+    result = result_of(square(), [step_of(square(), factor) for factor in (1.0, 1e-16)])
+    result.write(tmp_path)
+    assert "wall.x = 0\n" in result.account()
+    assert "Step 1, at load factor 1," in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_the_account_of_a_run(reduced, tmp_path):
     steps = [step_of(square(), factor, "wall\x1b") for factor in (0.5, 1.0)]
     result = result_of(square(), steps, material=reduced, warnings=["Warning: a", "b"])

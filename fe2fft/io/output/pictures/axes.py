@@ -134,13 +134,13 @@ def _projected(
         edges = np.stack([faces, faces * (0.6, 0.6, 0.6, 1)], axis=1).reshape(-1, 4)
         faces = np.stack([faces, 0 * faces], axis=1).reshape(-1, 4)
     ax.add_collection(PolyCollection(polygons, facecolors=faces, edgecolors=edges, linewidths=0.4))
-    ax.set_aspect("equal")
+    ax.set_aspect("equal", adjustable="datalim")
     ax.autoscale_view()
     ax.set_axis_off()
     for name, (x, y) in zip("xyz", 28 * camera(view)[:2].T, strict=True):
         ax.annotate(
             name,
-            (0.03, 0.03),
+            (0.05, 0.05),
             (x, y),
             xycoords="axes fraction",
             textcoords="offset points",

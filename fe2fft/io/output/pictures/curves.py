@@ -20,22 +20,32 @@ def series(steps: Steps, key: str) -> dict[str, Array]:
     }
 
 
-def main_ones(histories: Mapping[str, Array], most: int = 8) -> list[str]:
-    """The names, in their order, of the largest histories; none under 0.1 % of the largest."""
+def tensor_series(steps: Steps, key: str) -> dict[str, Array]:
+    """The history of each component of a cell's `strain` or `stress`."""
+    return {name: np.array([step[key][name] for step in steps], dtype=float) for name in NAMES}
+
+
+def main_ones(histories: Mapping[str, Array], most: int = 8, least: float = 1e-3) -> list[str]:
+    """The names, in their order, of the largest histories; none under `least` of the largest."""
     peaks = {name: np.abs(values).max(initial=0.0) for name, values in histories.items()}
     largest = sorted(peaks, key=peaks.__getitem__, reverse=True)[:most]
-    return [name for name in peaks if name in largest and peaks[name] > 1e-3 * peaks[largest[0]]]
+    return [name for name in peaks if name in largest and peaks[name] > least * peaks[largest[0]]]
 
 
 def reaction_chart(steps: Steps, names: Sequence[str] | None = None, probe: str = "") -> Chart:
     """Reactions against the load factor, or against a component of a probe."""
     reactions = series(steps, "reactions")
     x = series(steps, "probes")[probe] if probe else _column(steps, "load_factor")
-    chosen = main_ones(reactions) if names is None else names
+    if names is None:
+        names = main_ones(reactions)
+        factors = _column(steps, "load_factor")
+        rising = [reactions[name] for name in names if reactions[name] @ factors > 0]
+        # The support opposite a driven one only mirrors its curve.
+        names = [name for name in names if not any(_mirrors(reactions[name], r) for r in rising)]
     return Chart(
         f"displacement {probe}" if probe else "load factor",
         "reaction",
-        [_from_origin(name, x, reactions[name]) for name in chosen],
+        [_from_origin(name, x, reactions[name]) for name in names],
     )
 
 
@@ -70,7 +80,7 @@ def iteration_chart(steps: Steps) -> Chart:
 
 def stress_strain_chart(steps: Steps, names: Sequence[str] | None = None) -> Chart:
     """Components of a cell's stress, each against the same component of its strain."""
-    stress, strain = _tensor(steps, "stress"), _tensor(steps, "strain")
+    stress, strain = tensor_series(steps, "stress"), tensor_series(steps, "strain")
     if names is None:
         names = main_ones({name: stress[name] * strain[name] for name in NAMES})
         names = names or main_ones(strain)
@@ -80,7 +90,7 @@ def stress_strain_chart(steps: Steps, names: Sequence[str] | None = None) -> Cha
 
 def stress_chart(steps: Steps) -> Chart:
     """A cell's stress along its load path."""
-    stress, numbers = _tensor(steps, "stress"), np.arange(1, len(steps) + 1)
+    stress, numbers = tensor_series(steps, "stress"), np.arange(1, len(steps) + 1)
     # The same colours as in the chart beside it.
     first = [line.label for line in stress_strain_chart(steps).lines]
     names = dict.fromkeys([*first, *main_ones(stress)])
@@ -91,8 +101,8 @@ def _column(steps: Steps, key: str) -> Array:
     return np.array([step[key] for step in steps], dtype=float)
 
 
-def _tensor(steps: Steps, key: str) -> dict[str, Array]:
-    return {name: np.array([step[key][name] for step in steps], dtype=float) for name in NAMES}
+def _mirrors(first: Array, second: Array) -> bool:
+    return bool(np.abs(first + second).max() < 1e-3 * np.abs(second).max())
 
 
 def _from_origin(label: str, x: Array, y: Array) -> Line:

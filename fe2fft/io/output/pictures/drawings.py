@@ -12,8 +12,8 @@ _PALETTE = ("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#
 
 _LIGHT = np.array([-0.48, 0.64, 0.6])
 
-VIEW = (25.0, -55.0)
-"""The elevation and azimuth, in degrees, from which a 3D body is seen."""
+VIEW = (22.0, 32.0)
+"""The eye's elevation towards y and azimuth from z towards x, in degrees: (0, 0) is as in 2D."""
 
 MOST_PATCHES_WITH_EDGES = 20_000
 
@@ -84,8 +84,9 @@ Drawing = Chart | Map | Patches
 def camera(view: tuple[float, float]) -> Array:
     """Rows: the directions to the right, up, and towards the eye."""
     elevation, azimuth = np.radians(view)
-    right = np.array([-np.sin(azimuth), np.cos(azimuth), 0.0])
-    eye = np.array([*np.cos(elevation) * np.array([right[1], -right[0]]), np.sin(elevation)])
+    right = np.array([np.cos(azimuth), 0.0, -np.sin(azimuth)])
+    level = np.cos(elevation)
+    eye = np.array([level * np.sin(azimuth), np.sin(elevation), level * np.cos(azimuth)])
     return np.array([right, np.cross(eye, right), eye])
 
 
@@ -127,7 +128,9 @@ def field_values(name: str, stress: Array, strain: Array, plastic_strain: Array)
     if name == "plastic_strain":
         return plastic_strain
     index = NAMES.index(name[-2:])
-    return (stress if name.startswith("stress") else strain)[..., index] / WEIGHTS[index]
+    tensor = stress if name.startswith("stress") else strain
+    values = tensor[..., index] / WEIGHTS[index]
+    return np.where(np.abs(values) < 1e-10 * np.abs(tensor).max(), 0.0, values)  # no round-off
 
 
 def strongest_components(vectors: Array) -> list[str]:

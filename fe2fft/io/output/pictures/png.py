@@ -28,11 +28,13 @@ _FINER = 2  # Pillow does not smooth lines, so they are drawn larger and then re
 
 def png(drawings: Sequence[Drawing], columns: int = 2) -> bytes:
     """The drawings side by side, in rows. A slender body gets a row to itself."""
-    panels = [_panel(drawing) for drawing in drawings]
-    if any(panel.width > _WIDTH for panel in panels):
-        columns = 1
+    width = _WIDTH
+    if isinstance(drawings[0], Patches):
+        span = np.ptp(drawings[0].seen()[0], axis=(0, 1))
+        if span[0] > 2.5 * span[1]:
+            width, columns = 2 * _WIDTH, 1
+    panels = [_panel(drawing, width) for drawing in drawings]
     rows = [panels[first : first + columns] for first in range(0, len(panels), columns)]
-    width = max(panel.width for panel in panels)
     tops = np.cumsum([0, *(max(panel.height for panel in row) for row in rows)]).tolist()
     sheet = Image.new("RGB", (width * len(rows[0]), tops[-1]), "white")
     for top, row in zip(tops, rows, strict=False):
@@ -43,10 +45,10 @@ def png(drawings: Sequence[Drawing], columns: int = 2) -> bytes:
     return stream.getvalue()
 
 
-def _panel(drawing: Drawing) -> Image.Image:
+def _panel(drawing: Drawing, width: int) -> Image.Image:
     if isinstance(drawing, Chart):
         return _chart(drawing)
-    return _map(drawing) if isinstance(drawing, Map) else _patches(drawing)
+    return _map(drawing) if isinstance(drawing, Map) else _patches(drawing, width)
 
 
 def _chart(chart: Chart) -> Image.Image:
@@ -129,37 +131,47 @@ def _map(drawing: Map) -> Image.Image:
     canvas.text(left, top - 18, drawing.title, "lm", 17)
     end = canvas.legend(left, bottom + 56, [entry for entry in drawing.classes if entry[0]])
     if not drawing.classes:
-        canvas.colour_bar(right + 14, top, max(bottom, top + 160), drawing.limits)
+        canvas.colour_bar(
+            right + (14 if height > 160 else 28), top, max(bottom, top + 160), drawing.limits
+        )
         end = max(end, top + 168)
     return canvas.image.crop((0, 0, _WIDTH, end + 8))
 
 
-def _patches(drawing: Patches) -> Image.Image:
+def _patches(drawing: Patches, whole_width: int) -> Image.Image:
     corners, values, brightness = drawing.seen()
     low, span = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1))
-    whole_width = 2 * _WIDTH if span[0] > 2.5 * span[1] else _WIDTH
     scale = 1 / (span / (whole_width - 136, 460)).max()
     width, height = (int(scale * part) + 3 for part in span)
     places = ((corners - low) * scale * (1, -1) + (1, height - 1)) * _FINER
-    fills = (scale_colours(values, drawing.limits) * brightness[:, None]).astype(int)
-    edges = (0.75 * fills).astype(int) if len(fills) <= MOST_PATCHES_WITH_EDGES else fills
-    body = Image.new("RGB", (_FINER * width, _FINER * height), "white")
-    pen = ImageDraw.Draw(body)
-    outlines = places.reshape(-1, 8).round().tolist()
-    for outline, fill, edge in zip(outlines, fills.tolist(), edges.tolist(), strict=True):
-        pen.polygon(outline, tuple(fill))
-        pen.line(outline[:6], tuple(edge), _FINER)
+    fills = scale_colours(values, drawing.limits) * brightness[:, None]
+    table = np.vstack([fills, 0.75 * fills, [255, 255, 255]]).astype(np.uint8)
+    body = Image.fromarray(table[_painted(places, _FINER * width, _FINER * height)])
 
     bottom = _TOP + max(height, 160)
     solid = drawing.corners.shape[2] == 3
-    canvas = Canvas(whole_width, bottom + (84 if solid else 20))
+    canvas = Canvas(whole_width, bottom + (92 if solid else 20))
     canvas.image.paste(body.reduce(_FINER), (20, (_TOP + bottom - height) // 2))
     canvas.text(20, _TOP - 18, drawing.title, "lm", 17)
     canvas.colour_bar(width + 36, _TOP, bottom, drawing.limits)
     if solid:
-        origin = np.array([48, bottom + 54])
+        origin = np.array([48, bottom + 52])
         for name, direction in zip("xyz", camera(VIEW)[:2].T * (1, -1), strict=True):
             canvas.pen.line([*origin, *(origin + 32 * direction)], INK)
             x, y = origin + 32 * direction + 10 * direction / np.linalg.norm(direction)
             canvas.text(x, y, name, size=14)
     return canvas.image
+
+
+def _painted(corners: Array, width: int, height: int) -> Array:
+    """For each pixel the last of the n patches to cover it: its index, n more on an edge, or -1."""
+    image = Image.new("I", (width, height), -1)
+    pen = ImageDraw.Draw(image)
+    outlines = corners.reshape(-1, 8).round().astype(int)
+    edges = len(outlines) <= MOST_PATCHES_WITH_EDGES
+    for index, row in enumerate(outlines):
+        outline = row.tolist()
+        pen.polygon(outline, index)
+        if edges:
+            pen.line(outline[:6], len(outlines) + index, _FINER)
+    return np.asarray(image)

@@ -70,7 +70,9 @@ class Surface:
         else:
             everywhere = field_values(name, step.stress, step.strain, step.plastic_strain)
             values, limits = everywhere[self._points], limits_of(everywhere)
-        title = field_title(name) + (f", shape × {magnify:g}" if magnify else "")
+        title = field_title(name) + {0.0: "", 1.0: ", deformed"}.get(
+            magnify, f", deformed × {magnify:g}"
+        )
         return Patches(title, self._at(self._nodes + magnify * step.displacement), values, limits)
 
     def magnification(self, step: Step) -> float:
