@@ -41,7 +41,7 @@ def _mesh(facts: Facts) -> Iterator[str]:
     rows = [
         [
             name,
-            ", ".join(f"{n:,} {kind}" for kind, n in members.items() if kind != "bounds"),
+            ", ".join(_counted(n, kind) for kind, n in members.items() if kind != "bounds"),
             _bounds(members.get("bounds", {}), extent),
         ]
         for name, members in facts["sets"].items()
@@ -109,6 +109,10 @@ def _value(value: Any) -> str:
         matrix = any(isinstance(item, list | tuple) for item in value)
         return "[...]" if matrix or len(value) > 8 else f"[{', '.join(map(_value, value))}]"
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _counted(n: int, plural: str) -> str:
+    return f"{n:,} {plural.removesuffix('s') if n == 1 else plural}"
 
 
 def _per_cent(share: float) -> str:

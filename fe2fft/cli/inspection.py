@@ -10,6 +10,9 @@ from fe2fft.cli.facts_text import as_text
 from fe2fft.errors import InputError
 from fe2fft.io import meshes, microstructures
 from fe2fft.io.case.text import locate
+from fe2fft.microstructure.voxels import WHITE, Microstructure
+
+_PICTURES = (".png", ".bmp", ".tif", ".tiff", ".jpg", ".jpeg", ".gif")
 
 
 def inspect(file: Path, as_json: bool, picture: Path | None, options: dict[str, str]) -> None:
@@ -36,7 +39,7 @@ def inspect(file: Path, as_json: bool, picture: Path | None, options: dict[str, 
         facts = mesh_facts(shown[0])
     else:
         keywords = {key: _value(key, text) for key, text in options.items()}
-        shown = [microstructures.read_microstructure(path, **keywords)]
+        shown = [_with_colours(microstructures.read_microstructure(path, **keywords), path)]
         facts = microstructure_facts(shown[0])
     if picture is not None:
         from fe2fft.io.preview import save_preview
@@ -60,6 +63,14 @@ def _kind(path: Path) -> str:
         f"{path} is of no known kind. A case ends in .toml, a microstructure in "
         f"{' '.join(microstructures.SUFFIXES)}, a mesh in {' '.join(meshes.SUFFIXES)}"
     )
+
+
+def _with_colours(cell: Microstructure, path: Path) -> Microstructure:
+    """The labels of an RGB picture are its colours, which people know as #rrggbb."""
+    picture = path.is_dir() or path.suffix.lower() in _PICTURES
+    if picture and not cell.colours and cell.labels.min() >= 0 and 255 < cell.labels.max() <= WHITE:
+        cell.colours = {label: label for label in cell.counts()}
+    return cell
 
 
 def _value(key: str, text: str) -> Any:

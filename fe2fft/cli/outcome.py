@@ -1,5 +1,7 @@
 """How a command ends: one message, printed once, and its exit status."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -27,6 +29,7 @@ def reported(file: Path | None = None) -> Iterator[None]:
     The package raises its own errors on every rank, so each rank leaves with the same status.
     """
     _prepare_streams()
+    atexit.register(gc.freeze)  # collecting numba's objects would delay the exit by 0.3 s
     compiling.on_first_compile(_announce_compiling)
     try:
         with warnings.catch_warnings():

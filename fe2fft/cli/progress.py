@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from fe2fft.cli.console import duration, speaks, write
 
-_SECONDS_BETWEEN_LINES = 1.0
-_BAR = "{desc} {n}/{total} |{bar}| {elapsed}, {remaining} left{postfix}"
+_FEW_STEPS = 20
+_SECONDS_BETWEEN_LINES = 2.0
+_BAR = "{desc} {n}/{total} |{bar}| {elapsed}, {remaining} remaining{postfix}"
 
 
 class Progress:
@@ -55,13 +56,14 @@ class Progress:
     def _log(self, done: int, total: int, note: str) -> None:
         now = monotonic()
         self._first = first_done, first_time = self._first or (done, now)
-        if done == 0 or (done < total and now - self._printed < _SECONDS_BETWEEN_LINES):
+        due = total <= _FEW_STEPS or done == total or now - self._printed >= _SECONDS_BETWEEN_LINES
+        if done == 0 or not due:
             return
-        self._printed = now
+        self._printed = now if done > first_done else self._printed  # the next brings an estimate
         parts = [f"{self._unit} {done}/{total}", note]
         if first_done < done < total:
             pace = (now - first_time) / (done - first_done)
-            parts.append(f"about {duration(pace * (total - done))} left")
+            parts.append(f"about {duration(pace * (total - done))} remaining")
         write(", ".join(filter(None, parts)), sys.stderr)
 
     def _close(self) -> None:

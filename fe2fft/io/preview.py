@@ -81,8 +81,8 @@ def _mesh_panels(mesh: Mesh) -> list[_Panel]:
         order = np.argsort(polygons[..., 2].mean(axis=1))
         polygons, owners = polygons[order], owners[order]
 
-    def panel(name: str | None, ax: Axes) -> None:
-        chosen = np.isin(owners, mesh.cell_sets.get(name or "", []))
+    def panel(name: str, ax: Axes) -> None:
+        chosen = np.isin(owners, mesh.cell_sets.get(name, []))
         edges = _EDGE if len(polygons) <= _MOST_FACES_WITH_EDGES else "face"
         shapes: Any = polygons[..., :2]
         fills = np.where(chosen, "#f2a3a0", _BODY)
@@ -103,7 +103,7 @@ def _mesh_panels(mesh: Mesh) -> list[_Panel]:
             ax.set_axis_off()
             _draw_directions(ax)
 
-    return [partial(panel, name) for name in set_names(mesh)[:_MOST_SETS] or [None]]
+    return [partial(panel, name) for name in set_names(mesh)[:_MOST_SETS] or [""]]
 
 
 def _draw_directions(ax: Axes) -> None:

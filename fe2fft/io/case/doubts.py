@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fe2fft.io.case.place import Place
+from fe2fft.macro.boundary import displacements
 from fe2fft.materials.base import BaseLaw
 from fe2fft.materials.plastic import J2
 from fe2fft.micro.path import Load
@@ -54,7 +55,8 @@ def doubt_boundaries(
     for boundary in structure.boundaries:
         at = place.at(f"boundary {boundary.name!r}")
         factor = max(map(abs, boundary.load_factors or factors))
-        shifts = [abs(v) for v in (boundary.displacement or {}).values() if isinstance(v, float)]
+        given = displacements(boundary, structure.mesh.dim).values()
+        shifts = [abs(value) for value in given if isinstance(value, float)]
         if factor * max(shifts, default=0.0) > _LARGE_STRAIN * extent:
             at.warn(
                 f"a displacement of {factor * max(shifts):g} in a body that measures {extent:g} "

@@ -62,7 +62,7 @@ def _row_load(values: Mapping[str, float], named: set[str], defaults: Mapping[st
     }
     if empty := sorted(named - {*parts["strain"], *parts["stress"]}):
         raise InputError(f"the cell of {empty[0]} is empty; write 0 if that is meant")
-    steps = values.get("steps", defaults.get("steps", 1))
+    steps: Any = values.get("steps", defaults.get("steps", 1))
     return Load(strain=parts["strain"], stress=parts["stress"], steps=steps)
 
 

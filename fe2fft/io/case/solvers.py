@@ -23,7 +23,7 @@ def read_variants(
     place: Place, value: Any, regions: Collection[str | None]
 ) -> list[dict[str, Any]]:
     """Each variant's name and keys. A list under `fraction` is a sweep."""
-    variants = []
+    variants: list[dict[str, Any]] = []
     for at, table in place.entries(value, "variant"):
         keys = at.read(schema.VariantKeys, table)
         given = keys.given(without=("name", "fraction"))
