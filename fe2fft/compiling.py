@@ -1,6 +1,9 @@
 """How kernels are compiled and cached."""
 
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 # NaN and infinity stay meaningful in a sum that leaves a kernel; no kernel branches on them.
@@ -18,8 +21,7 @@ def on_first_compile(callback: Callable[[], None]) -> None:
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile `function` on its first call, and cache it on disk where a folder is writable.
 
-    A kernel cannot allocate. numba's cache sees edits to the kernel's own file only, so a kernel
-    and its helpers share a file.
+    A kernel cannot allocate.
     """
     if function is None:
         return lambda function: kernel(function, **options)
@@ -27,6 +29,9 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
     _listen()
     options = _OPTIONS | options
+    # numba's cache sees edits to the kernel's own file only; its name must tell of the others.
+    if others := _files_called(function, set()) - {function.__code__.co_filename}:
+        function.__qualname__ += f"_{_checksum(frozenset(others)):x}"
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
@@ -39,6 +44,22 @@ def helper(function: Callable[..., Any]) -> Any:
 
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return numba.njit(**_OPTIONS, **options)(function)
+
+
+def _files_called(function: Any, files: set[str]) -> set[str]:
+    """Add the file of `function`, and those of the compiled functions that its module imports."""
+    files.add(function.__code__.co_filename)
+    for value in list(function.__globals__.values()):
+        callee = getattr(value, "py_func", None) if callable(value) else None
+        if callee is not None and callee.__code__.co_filename not in files:
+            _files_called(callee, files)
+    return files
+
+
+@cache
+def _checksum(files: frozenset[str]) -> int:
+    paths = map(Path, sorted(files))
+    return zlib.crc32(b"".join(path.read_bytes() for path in paths if path.is_file()))
 
 
 def _listen() -> None:

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from fe2fft.compiling import helper, kernel
+from fe2fft.materials.sixes import Six, contract, mix
 from fe2fft.tensors import Array
-
-Six = tuple[Any, Any, Any, Any, Any, Any]
 
 # The columns of a phase's constants, and the values of KIND.
 KIND, LAM, MU, YIELD, KINEMATIC, FIRST, SECOND, THIRD = range(8)
@@ -67,23 +66,6 @@ def _plastic_increment(
 
 
 @helper
-def _mix(a: float, x: Six, b: float, y: Six) -> Six:
-    return (
-        a * x[0] + b * y[0],
-        a * x[1] + b * y[1],
-        a * x[2] + b * y[2],
-        a * x[3] + b * y[3],
-        a * x[4] + b * y[4],
-        a * x[5] + b * y[5],
-    )
-
-
-@helper
-def _dot(x: Six, y: Six) -> float:
-    return x[0] * y[0] + x[1] * y[1] + x[2] * y[2] + x[3] * y[3] + x[4] * y[4] + x[5] * y[5]
-
-
-@helper
 def _read(values: Array, at: Any, rows: tuple[int, ...]) -> Six:
     """Consecutive entries of a flat array."""
     entries = values[at:]
@@ -129,28 +111,28 @@ def update_stress(
         if kind == EXTERNAL:
             continue
         weight = weights[i] if weights.size else 1.0
-        strain = _mix(1.0, _read(field[:, i], 0, rows), 1.0, average)
+        strain = mix(1.0, _read(field[:, i], 0, rows), 1.0, average)
         trace = strain[0] + strain[1] + strain[2]
-        stress = _mix(2 * mu, strain, lam * trace, one)
+        stress = mix(2 * mu, strain, lam * trace, one)
         if kind == ANISOTROPIC:
             for row in range(len(rows)):
-                field[row, i] = _dot(_read(matrices[law, row], 0, rows), strain)
+                field[row, i] = contract(_read(matrices[law, row], 0, rows), strain)
             stress = _read(field[:, i], 0, rows)
         elif kind >= LINEAR:
             at = slots[i] * (len(rows) + 1)
             p, plastic = (old[at], _read(old, at + 1, rows)) if old.size else (0.0, zero)
             kinematic = constants[law, KINEMATIC]
-            deviator = _mix(1.0, strain, -trace / 3, one)
-            relative = _mix(2 * mu, deviator, -2 * mu - 2 / 3 * kinematic, plastic)
-            trial = math.sqrt(1.5 * _dot(relative, relative))
+            deviator = mix(1.0, strain, -trace / 3, one)
+            relative = mix(2 * mu, deviator, -2 * mu - 2 / 3 * kinematic, plastic)
+            trial = math.sqrt(1.5 * contract(relative, relative))
             step, slope = _plastic_increment(constants, law, curves, p, trial)
             direction, lost, softer = zero, 0.0, 0.0
             if step > 0:
-                direction = _mix(math.sqrt(1.5) / trial, relative, 0.0, zero)
-                plastic = _mix(1.0, plastic, math.sqrt(1.5) * step, direction)
+                direction = mix(math.sqrt(1.5) / trial, relative, 0.0, zero)
+                plastic = mix(1.0, plastic, math.sqrt(1.5) * step, direction)
                 lost = 3 * mu * step / trial
                 softer = 3 * mu / (3 * mu + slope + kinematic) - lost
-            stress = _mix(1.0, stress, -2 * mu, plastic)
+            stress = mix(1.0, stress, -2 * mu, plastic)
             flowed += weight * (p + step)
             if keep:
                 new[at] = p + step
@@ -160,9 +142,9 @@ def update_stress(
                 moduli[1, i] = scale * 2 * mu * (1 - lost)
                 moduli[2, i] = scale * 2 * mu * softer
                 _write(moduli[3:, i], direction, rows)
-        square += weight * _dot(stress, stress)
-        stress = _mix(weight, stress, 0.0, zero)
-        total = _mix(1.0, total, 1.0, stress)
+        square += weight * contract(stress, stress)
+        stress = mix(weight, stress, 0.0, zero)
+        total = mix(1.0, total, 1.0, stress)
         _write(field[:, i], stress, rows)
     sums[:6] = 0.0
     _write(sums, total, rows)

@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 
 from fe2fft.materials.kernels import update_stress
-from fe2fft.micro import kernels
-from fe2fft.micro.kernels import FFT, GREEN, LAW
+from fe2fft.micro.basis import Basis
+from fe2fft.micro.kernels import modes
+from fe2fft.micro.kernels.loop import GREEN, LAW, conjugate_gradients
+from fe2fft.micro.kernels.points import stiffen
 from fe2fft.micro.problem import Problem
 from fe2fft.micro.threads import runner, thread_count
-from fe2fft.micro.transforms import Transform, field_buffer
 from fe2fft.tensors import Array
 
-_COMPILED_LOOP_CELLS = 100_000  # above this Python costs nothing, and lets signals through
+_COMPILED_LOOP_CELLS = 20_000  # above this Python costs little, and lets signals through
 
 
 class Cell:
-    """The strain at the points is the mean strain plus `expand(amplitudes)`; equilibrium is
-    `project(stress) = 0`, with `project` the transpose of `expand`.
+    """The strain at the points is the mean strain plus `exact.expand(amplitudes)`; equilibrium is
+    `exact.project(stress) = 0`. `rough` does the same in the precision of the linear solves.
 
-    The linear solves work without units, so that single precision has the range for them: a
-    residual is divided by `laws.modulus` times a strain, and a correction by that strain.
+    Those work without units, so that single precision has the range for them: a residual is
+    divided by `laws.modulus` times a strain, and a correction by that strain.
     """
 
     def __init__(self, problem: Problem, threads: int | None) -> None:
@@ -32,88 +33,42 @@ class Cell:
         self.seconds = np.zeros(4)
         """Spent in the law, the FFTs and the Green operator; the fourth is scratch."""
 
-        field = field_buffer(self.laws.components, problem.row_length)
-        self.exact = self.rough = Transform(field, problem.grid, problem.rows, self.threads)
-        if problem.dtype is not np.float64:
-            single = field.ravel().view(problem.dtype)[: field.size].reshape(field.shape)
-            self.rough = Transform(single, problem.grid, problem.rows, self.threads)
+        self.exact = self.rough = Basis(problem, self.threads, self.seconds)
+        if problem.dtype is np.float32:
+            self.rough = Basis(problem, self.threads, self.seconds, like=self.exact)
         self.moduli = self.laws.moduli(problem.dtype)
+        self._dense = self.moduli.dense if len(self.moduli.dense) else None
         self.residual, self.direction, self.correction, self.base_residual = (
             np.zeros(problem.unknowns, problem.dtype) for _ in range(4)
         )
         self.perturbed = np.zeros(problem.unknowns)
-        self._modes = len(problem.modes[0])
-        self._operator: tuple[Any, ...] | None = None
-        if problem.cells <= _COMPILED_LOOP_CELLS and not len(self.moduli.dense):
-            self._operator = (
-                *(problem.modes, problem.gaps, problem.splits, self.rough.field),
-                *(self.moduli.compact, len(self.laws)),
-                np.array([id(plan) for plan in self.rough.inverse]),
-                np.array([id(plan) for plan in self.rough.forward]),
-                *(id(perf_counter), self.seconds),
-            )
+        self._loop = self._loop_arguments() if problem.cells <= _COMPILED_LOOP_CELLS else None
 
     def compile(self) -> None:
         """Compile or load every kernel now, by running each on nothing."""
-        problem, laws, moduli, rough = self.problem, self.laws, self.moduli, self.rough.field
-        modes, rows, none = problem.modes, problem.rows, np.zeros(0)
-        for field, vector in ((self.exact.field, self.perturbed), (rough, self.direction)):
-            kernels.clear(0, 0, problem.gaps, field, rows)
-            kernels.spread(0, 0, modes, vector, field)
-            kernels.gather(0, 0, modes, field, 1.0, self.residual, False)
-            kernels.add_scaled(0, 0, vector, 1.0, self.direction)
-            if len(problem.splits[0]):
-                kernels.split(problem.splits, field, rows)
-                kernels.merge(problem.splits, field, rows)
-        field, sums = self.exact.field, np.empty(8)
-        update_stress(0, 0, laws.arguments, field, sums, none, none, moduli.compact, True, sums)
-        for some in (rows, tuple(range(laws.components))):
-            if len(moduli.dense):
-                kernels.stiffen_dense(0, 0, moduli.compact, moduli.dense, rough, some)
-            else:
-                kernels.stiffen(0, 0, moduli.compact, rough, some)
-        kernels.turn(0, 0, modes, self.residual, 0.0, self.direction)
-        kernels.mean_square(0, 0, modes, self.direction)
-        kernels.add_scaled(0, 0, self.perturbed, 1.0, self.perturbed)
-        kernels.dot(0, 0, self.residual, self.residual)
-        self.descend(self.correction, 0.0, 0.0, 0)
-
-    def expand(self, amplitudes: Array | None, transform: Transform) -> Array:
-        """The strain fluctuation at the points, in `transform.field`; None stands for zeros."""
-        problem, field, start = self.problem, transform.field, perf_counter()
-        if amplitudes is None:
-            field[:-1] = 0
-            return field
-        self.run(kernels.clear, len(problem.gaps), problem.gaps, field, problem.rows)
-        self.run(kernels.spread, self._modes, problem.modes, amplitudes, field)
-        spread = perf_counter()
-        for plan in transform.inverse:
-            plan()
-        self.seconds[GREEN] += spread - start
-        self.seconds[FFT] += perf_counter() - spread
-        if len(problem.splits[0]):
-            kernels.split(problem.splits, field, problem.rows)
-        return field
-
-    def project(self, transform: Transform, scale: float, add: bool = False) -> tuple[float, float]:
-        """Set `residual` to scale × the tractions of the stress in `transform.field`, or add them.
-
-        Returns the mean square of the projected stress, and the residual's square in the norm of
-        the Green operator.
-        """
-        problem, field = self.problem, transform.field
-        if len(problem.splits[0]):
-            kernels.merge(problem.splits, field, problem.rows)
-        start = perf_counter()
-        for plan in transform.forward:
-            plan()
-        transformed, scale = perf_counter(), scale / problem.cells
-        square, along = self.run(
-            kernels.gather, self._modes, problem.modes, field, scale, self.residual, add
-        )
-        self.seconds[FFT] += transformed - start
-        self.seconds[GREEN] += perf_counter() - transformed
-        return 2 * square - along, square - problem.coupling * along
+        problem, sums, none = self.problem, np.zeros(8), np.zeros(0)
+        run, seconds = self.run, self.seconds.copy()
+        holders = (self, self.exact, self.rough)
+        for holder in holders:
+            holder.run = lambda kernel, size, *arguments: kernel(0, 0, *arguments)
+        try:
+            for basis, vector in ((self.exact, self.perturbed), (self.rough, self.direction)):
+                basis.expand(vector)
+                basis.project(1.0, self.residual)
+                self.add(vector, 1.0, self.direction)
+            self.stiffen(problem.rows)
+            self.stiffen(tuple(range(self.laws.components)))
+            self.precondition()
+            self.strain_norm(self.direction)
+            self.add(self.perturbed, 1.0, self.perturbed)
+            self.dot(self.residual, self.residual)
+            self.descend(self.correction, 0.0, 0.0, 0)
+            table, field, compact = self.laws.arguments, self.exact.field, self.moduli.compact
+            update_stress(0, 0, table, field, sums, none, none, compact, True, sums)
+        finally:
+            for holder in holders:
+                holder.run = run
+            self.seconds[:] = seconds
 
     def stress(self, mean: Array, old: Array, new: Array, keep: bool = True) -> Array:
         """Turn the fluctuation in `exact.field` into stress, as `LawTable.update` does.
@@ -121,8 +76,6 @@ class Cell:
         Returns the means of the stress (6), of its square and of the plastic strain.
         """
         start, laws, field = perf_counter(), self.laws, self.exact.field
-        if self.problem.dim == 2:
-            field[2] = 0.0
 
         def part(first: int, last: int) -> Array:
             sums, compact = np.empty(8), self.moduli.compact
@@ -136,20 +89,19 @@ class Cell:
         return sums / self.problem.cells
 
     def stiffen(self, rows: tuple[int, ...]) -> float:
-        """Multiply `rough.field` by the tangents of the last `stress`; the mean of strain : stress."""
-        start, moduli, field = perf_counter(), self.moduli, self.rough.field
-        if len(moduli.dense):
-            parts = (moduli.compact, moduli.dense)
-            energy = self.run(kernels.stiffen_dense, len(self.laws), *parts, field, rows)
-        else:
-            energy = self.run(kernels.stiffen, len(self.laws), moduli.compact, field, rows)
+        """Multiply `rough.field` by the tangents of the last `stress`. Returns ⟨strain : stress⟩."""
+        start, compact = perf_counter(), self.moduli.compact
+        energy = self.run(stiffen, len(self.laws), compact, self._dense, self.rough.field, rows)
         self.seconds[LAW] += perf_counter() - start
         return energy / self.problem.cells
 
     def precondition(self, beta: float = 0.0) -> None:
         """direction ← beta direction − μ₀ Γ̂ residual"""
-        start, modes = perf_counter(), self.problem.modes
-        self.run(kernels.turn, self._modes, modes, self.residual, beta, self.direction)
+        start, problem = perf_counter(), self.problem
+        self.run(
+            *(modes.turn, self.rough.entries, problem.table, problem.coupling),
+            *(self.residual, beta, self.direction, problem.axes),
+        )
         self.seconds[GREEN] += perf_counter() - start
 
     def descend(self, target: Array, rho: float, goal: float, most: int) -> tuple[int, float]:
@@ -158,30 +110,40 @@ class Cell:
         `rho` is the residual's square in the norm of the Green operator, and `goal` its aim.
         Returns the iterations, and minus the first residual times what was added.
         """
-        if self._operator is not None:
-            return kernels.conjugate_gradients(
-                self._operator, self.residual, self.direction, target, rho, goal, most
-            )
+        if self._loop is not None:
+            return conjugate_gradients(*self._loop, target, rho, goal, most)
         beta, gain, done = 0.0, 0.0, 0
         while done < most and rho > goal:
             self.precondition(beta)
-            self.expand(self.direction, self.rough)
+            self.rough.expand(self.direction)
             curvature = self.stiffen(self.problem.rows)
             if not curvature > 1e-14 * rho:
                 break
             alpha = rho / curvature
             self.add(target, alpha, self.direction)
             gain, done, before = gain + alpha * rho, done + 1, rho
-            rho = self.project(self.rough, alpha, add=True)[1]
+            rho = self.rough.project(alpha, self.residual, add=True)[1]
             beta = rho / before
         return done, gain
 
     def add(self, target: Array, scale: float, vector: Array) -> None:
-        self.run(kernels.add_scaled, len(target), target, scale, vector)
+        self.run(modes.add_scaled, len(target), target, scale, vector)
 
     def dot(self, x: Array, y: Array) -> float:
-        return self.run(kernels.dot, len(x), x, y)
+        return self.run(modes.dot, len(x), x, y)
 
     def strain_norm(self, amplitudes: Array) -> float:
         """The root mean square of the fluctuation."""
-        return math.sqrt(self.run(kernels.mean_square, self._modes, self.problem.modes, amplitudes))
+        table, axes = self.problem.table, self.problem.axes
+        return math.sqrt(self.run(modes.mean_square, table.shape[1], table, amplitudes, axes))
+
+    def _loop_arguments(self) -> tuple[Any, ...]:
+        problem, basis = self.problem, self.rough
+        length = 0 if problem.whole else problem.spectrum_length
+        fixed = (problem.table, problem.index, length, problem.splits, problem.axes)
+        parts = (
+            (*fixed, problem.rows, basis.transformed, problem.coupling),
+            basis.compiled_parts(),
+            (self.moduli.compact, self.residual, self.direction, id(perf_counter), self.seconds),
+        )
+        return parts, problem.stencil, basis.strain_rows, self._dense

@@ -52,11 +52,10 @@ def elastic_range(cell: Cell, tolerance: float) -> ElasticRange:
     points = np.flatnonzero(laws.plastic)
     concentration: Array = np.empty((len(points), n, n), problem.dtype)
     for j, slope in enumerate(slopes if len(points) else ()):
-        field = cell.expand(slope, cell.rough)
-        if n == 4:
-            field[2] = 0
+        cell.perturbed[:] = slope
+        field = cell.exact.expand(cell.perturbed)
         field[j] += 1
-        concentration[:, :, j] = (DEVIATOR[:n, :n] @ field[:n, points]).T
+        concentration[:, :, j] = (DEVIATOR[:n, :n] @ field[:, points]).T
     ratio = np.array([law.mu / law.yield_stress if isinstance(law, J2) else 0 for law in laws.laws])
     scale = 6 * ratio[laws.phase[points]] ** 2
     forms: Array = np.empty((len(points), n * (n + 1) // 2), problem.dtype)

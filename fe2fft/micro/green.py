@@ -1,4 +1,4 @@
-"""The reduced Green table: an index and a direction n for each kept frequency.
+"""The reduced Green table: a direction n for each kept frequency.
 
 A compatible strain mode is sym(n ⊗ a), and Γ̂ : τ = sym(n ⊗ a) with a = (t − c n (n·t)) / μ₀,
 t = τ n and c = (λ₀ + μ₀) / (λ₀ + 2μ₀).
@@ -13,12 +13,16 @@ from fe2fft.tensors import DEVIATOR, IDENTITY, Array
 
 @dataclass(frozen=True)
 class GreenTable:
-    index: Array
-    """Where each mode lies in the flattened half spectrum of the integration grid, ascending."""
+    """On the flattened half spectrum of the integration grid."""
+
+    kept: Array
+    """Whether each frequency is a mode."""
     normal: Array
-    """(modes, dim)"""
+    """(dim, modes)"""
+    length: Array
+    """|q| of each mode."""
     paired: Array
-    """Whether the mode also stands for its conjugate, which the half spectrum leaves out."""
+    """Whether each mode also stands for its conjugate, which the half spectrum leaves out."""
 
 
 def transform_shape(grid: tuple[int, ...]) -> tuple[int, ...]:
@@ -50,12 +54,13 @@ def green_table(mask: Array, size: Array, grid: tuple[int, ...], derivative: str
     kept &= nyquist <= most_nyquist
     kept.flat[0] = False
 
-    normal = np.empty((np.count_nonzero(kept), len(shape)))
-    for axis, q_j in enumerate(q):
-        normal[:, axis] = np.broadcast_to(q_j, half)[kept]
-    normal /= np.sqrt(np.einsum("ij,ij->i", normal, normal))[:, None]
+    normal = np.empty((len(shape), np.count_nonzero(kept)))
+    for row, q_j in zip(normal, q, strict=True):
+        row[:] = np.broadcast_to(q_j, half)[kept]
+    length = np.sqrt(np.einsum("ij,ij->j", normal, normal))
+    normal /= length
     paired = np.broadcast_to((k[last] > 0) & (2 * k[last] < grid[last]), half)[kept]
-    return GreenTable(np.flatnonzero(kept).astype(np.uint32), normal, paired)
+    return GreenTable(kept.ravel(), normal, length, paired)
 
 
 def reference_medium(stiffnesses: Array) -> tuple[float, float]:

@@ -54,7 +54,8 @@ class CellModel:
         self.solver, self.problem, self.settings = solver, solver.problem, solver.settings
         self.components, self.layout = components, Layout(solver.problem, components)
         self.shortcut = shortcut and self.problem.laws.built_in
-        self.state_size, self.tolerance = self.layout.size, self.settings.tolerance
+        self.state_size = 0 if self.shortcut and self.problem.laws.linear else self.layout.size
+        self.tolerance = self.settings.tolerance
 
     @property
     def stiffness(self) -> Array:
@@ -194,9 +195,7 @@ class CellModel:
         """Strain (components, points), stress and plastic strain of `solved`, a state that
         `respond` made from `committed`."""
         cell, laws, state = self.solver.cell, self.problem.laws, State(self.layout, solved)
-        field = cell.expand(state.amplitudes, cell.exact)[: laws.components, : len(laws)]
-        if self.problem.dim == 2:
-            field[2] = 0.0
+        field = cell.exact.expand(state.amplitudes)
         strain = field + state.strain[: laws.components, None]
         cell.stress(state.strain, self.history(committed), state.history, keep=False)
         stress = field / (laws.weights if laws.weights.size else 1.0)

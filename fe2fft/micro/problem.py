@@ -1,15 +1,20 @@
 """The discrete problem of one RVE: built once, read-only, shared by all its points."""
 
+from typing import Any
+
 import numpy as np
 
 from fe2fft.materials.table import LawTable
-from fe2fft.micro.green import green_table, reference_medium
+from fe2fft.micro.green import GreenTable, green_table, reference_medium
+from fe2fft.micro.kernels.modes import DOWN, NORMAL, UP
 from fe2fft.micro.quadrature import quadrature
 from fe2fft.micro.rve import RVE
-from fe2fft.micro.transforms import spectrum_length
-from fe2fft.tensors import GRADIENT_COMPONENTS, Array
+from fe2fft.micro.settings import Settings
+from fe2fft.tensors import GRADIENT_COMPONENTS, WEIGHTS, Array
 
-_SINGLE_PRECISION_CONTRAST = 500.0
+# Single precision serves the linear solves up to this contrast, and down to this tolerance.
+_SINGLE_CONTRAST, _SINGLE_TOLERANCE = 500.0, 1e-8
+_SHORTEST_LINE = 8  # of a stencil that is faster than transforming the strains
 
 
 class Problem:
@@ -19,7 +24,7 @@ class Problem:
     """
 
     def __init__(
-        self, rve: RVE, mask: Array, grid: tuple[int, ...], derivative: str, dim: int
+        self, rve: RVE, mask: Array, grid: tuple[int, ...], settings: Settings, dim: int
     ) -> None:
         self.rve, self.dim = rve, dim
         phase, size = rve.phase, rve.size
@@ -30,36 +35,55 @@ class Problem:
         self.points = points = quadrature(phase, size, grid)
         self.cells = points.cells
         self.laws = LawTable(rve.laws, points.phase, dim, points.weights)
-        self.rows = GRADIENT_COMPONENTS[dim]
+        self.axes, self.rows = tuple(range(dim)), GRADIENT_COMPONENTS[dim]
+
         lam, self.reference_shear = reference_medium(self.laws.stiffnesses)
         self.coupling = (lam + self.reference_shear) / (lam + 2 * self.reference_shear)
-
-        table = green_table(mask, size, grid, derivative)
-        index, normal, paired = table.index, table.normal, table.paired
-        spectrum, jumps = spectrum_length(grid), len(points.parent)
-        self.gaps = _gaps(index, spectrum)
-        tail = max(spectrum, len(points.phase) + len(points.phase) % 2)
-        self.row_length = tail + 2 * jumps
-        if jumps:
-            index = np.concatenate([index, tail // 2 + np.arange(jumps, dtype=index.dtype)])
-            normal = np.vstack([normal, points.normal])
-            paired = np.concatenate([paired, np.zeros(jumps, dtype=bool)])
-        self.modes = (index, normal, paired, self.coupling, self.rows)
-        self.splits = (points.parent, points.shares, self.cells, tail)
-        self.unknowns = 2 * normal.size
-
         moduli = np.linalg.eigvalsh(self.laws.stiffnesses)
         self.contrast = float(moduli.max() / moduli[moduli > 0].min())
-        single = self.contrast <= _SINGLE_PRECISION_CONTRAST
+        single = self.contrast <= _SINGLE_CONTRAST and settings.tolerance >= _SINGLE_TOLERANCE
         self.dtype: type = np.float32 if single else np.float64
-        """Of the linear solves. Residuals are always found in double precision."""
+        """Of the table and the linear solves. Residuals are always found in double precision."""
+
+        voxel = size / size.max() / phase.shape
+        self.stencil = None
+        if settings.derivative == "willot" and grid == phase.shape:
+            self.stencil = _stencil(grid, voxel)
+        green = green_table(mask, size / size.max(), grid, settings.derivative)
+        self.spectrum_length = 2 * len(green.kept)
+        self.whole = grid == phase.shape and bool(mask.all())
+        """Whether the entries are the spectrum itself; else they lie at `index` in it."""
+        self.index = np.zeros(0) if self.whole else 2 * np.flatnonzero(green.kept)
+        self.index = self.index.astype(np.uint32)
+        self.table = self._table(green)
+        first_jump = self.table.shape[1] - len(points.parent)
+        self.splits = (points.parent, points.shares, self.cells, first_jump)
+        self.unknowns = dim * self.table.shape[1]
+
+    def _table(self, green: GreenTable) -> Array:
+        """The `table` of the kernels: two entries for each frequency, then the jumps."""
+        waves = len(green.kept) if self.whole else len(green.paired)
+        table: Array = np.zeros(
+            (NORMAL + self.dim, 2 * waves + len(self.points.parent)), self.dtype
+        )
+        up = np.where(green.paired, np.sqrt(0.5), 1.0)
+        if self.stencil is not None:
+            up /= 2 * green.length
+        values = {UP: up, DOWN: up * (1 + green.paired)} | dict(enumerate(green.normal, NORMAL))
+        for row, value in values.items():
+            for part in table[row, : 2 * waves].reshape(waves, 2).T:
+                part[green.kept if self.whole else slice(None)] = value
+        table[:NORMAL, 2 * waves :] = 1.0
+        table[NORMAL:, 2 * waves :] = self.points.normal.T
+        return table
 
 
-def _gaps(index: Array, length: int) -> Array:
-    """Ranges of reals that cover what no mode writes; neighbours are joined, as that is faster."""
-    edges = np.concatenate([[-1], index, [length // 2]])
-    before = np.flatnonzero(np.diff(edges) > 1)
-    start, stop = 2 * (edges[before] + 1), 2 * edges[before + 1]
-    apart = (start[1:] - stop[:-1] > 128) | (start[1:] // 65536 > start[:-1] // 65536)
-    gaps = np.column_stack([start[np.append(True, apart)], stop[np.append(apart, True)]])
-    return gaps.astype(np.uint64)
+def _stencil(grid: tuple[int, ...], voxel: Array) -> tuple[Any, ...] | None:
+    """The `stencil` of the kernels, where it pays."""
+    if min(grid) == 1 or grid[-1] < _SHORTEST_LINE:
+        return None
+    dim = len(grid)
+    slots = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+    factors = np.zeros((3, 3))
+    factors[:, :dim] = 1 / (WEIGHTS[slots][:, :dim] * voxel * 2 ** (dim - 1))
+    return (1, *grid)[-3:], slots, factors

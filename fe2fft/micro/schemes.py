@@ -29,10 +29,10 @@ class Solution:
 
     def evaluate(self, cell: Cell) -> None:
         """Bring the stress, the history, and the cell's tangents and residual up to date."""
-        cell.expand(None if self.cold else self.amplitudes, cell.exact)
+        cell.exact.expand(None if self.cold else self.amplitudes)
         self.cold, self.unit = False, cell.laws.modulus * self.reach
         means = cell.stress(self.strain, self.old, self.history)
-        square, self.rho = cell.project(cell.exact, 1 / self.unit)
+        square, self.rho = cell.exact.project(1 / self.unit, cell.residual)
         self.stress, self.plastic_strain = means[:6], means[7]
         self.defect, self.size = math.sqrt(abs(square)), math.sqrt(means[6]) / self.unit
 

@@ -14,9 +14,12 @@ class Layout:
     def __init__(self, problem: Problem, components: tuple[int, ...]) -> None:
         self.dtype, self.unknowns = problem.dtype, problem.unknowns
         self.components = list(components)
-        packed = problem.unknowns * np.dtype(problem.dtype).itemsize // 8
+        width = problem.unknowns * np.dtype(problem.dtype).itemsize
         sizes = [_HEADER, problem.unknowns, problem.laws.history_size]
-        sizes += [0 if problem.laws.linear else packed, packed * len(components)]
+        sizes += [
+            0 if problem.laws.linear else (width + 7) // 8,
+            (width * len(components) + 7) // 8,
+        ]
         ends = np.cumsum(sizes).tolist()
         self.parts = [slice(*ends[i : i + 2]) for i in range(4)]
         self.size: int = ends[-1]
@@ -43,9 +46,9 @@ class State:
         amplitudes, history, rate, slopes = layout.parts
         self.strain, self.stress, self.increment = array[0:6], array[6:12], array[12:18]
         self.amplitudes, self.history = array[amplitudes], array[history]
-        self.rate = array[rate].view(layout.dtype)
+        self.rate = array[rate].view(layout.dtype)[: layout.unknowns]
         shape = (len(layout.components), layout.unknowns)
-        self.slopes = array[slopes].view(layout.dtype).reshape(shape)
+        self.slopes = array[slopes].view(layout.dtype)[: shape[0] * shape[1]].reshape(shape)
 
     @property
     def reach(self) -> float:

@@ -65,21 +65,19 @@ def _perturbed(cell: Cell, solution: Solution, j: int, slope: Array) -> tuple[Ar
     strain[j] += step
     amplitudes[:] = solution.amplitudes
     cell.add(amplitudes, step, slope)
-    cell.expand(amplitudes, cell.exact)
+    cell.exact.expand(amplitudes)
     stress = cell.stress(strain, solution.old, solution.history, keep=False)[:6]
     np.multiply(cell.base_residual, -1 / _STEP, out=cell.residual)
     scale = 1 / (cell.laws.modulus * step)
-    return (stress - solution.stress) * scale, cell.project(cell.exact, scale, add=True)[1]
+    return (stress - solution.stress) * scale, cell.exact.project(scale, cell.residual, add=True)[1]
 
 
 def _linearised(cell: Cell, solution: Solution, j: int, slope: Array) -> tuple[Array, float]:
     """The laws' own tangents."""
-    components, points = cell.laws.components, len(cell.laws)
-    field = cell.expand(slope, cell.rough)
-    if components == 4:
-        field[2] = 0
+    components = cell.laws.components
+    field = cell.rough.expand(slope)
     field[j] += 1
     cell.stiffen(tuple(range(components)))
     rates = np.zeros(6)
-    rates[:components] = field[:components, :points].sum(axis=1, dtype=float)
-    return rates / cell.problem.cells, cell.project(cell.rough, 1.0)[1]
+    rates[:components] = field.sum(axis=1, dtype=float)
+    return rates / cell.problem.cells, cell.rough.project(1.0, cell.residual)[1]

@@ -17,20 +17,24 @@ Wisdom = tuple[bytes, ...]
 
 
 class Transform:
-    """Plans between row c of `field` and the spectrum in row c + 1, for each c of `rows`.
+    """Plans between the `rows` of `real` and the same rows of `spectrum`.
 
-    A transform overwrites a neighbouring row, which the order of the plans has freed by then; so
-    all fields and spectra together take one row more than the fields. Neither direction
-    normalises, and both destroy their input.
+    The two may overlap, with each spectrum in the place of the next field: the plans run in an
+    order that has freed a row before it is overwritten. Neither direction normalises, and both
+    destroy their input.
     """
 
     def __init__(
-        self, field: Array, grid: tuple[int, ...], rows: tuple[int, ...], threads: int
+        self,
+        real: Array,
+        spectrum: Array,
+        rows: tuple[int, ...],
+        grid: tuple[int, ...],
+        threads: int,
     ) -> None:
-        self.field = field
         shape = transform_shape(grid)
         half = (*shape[:-1], shape[-1] // 2 + 1)
-        complex_type = np.result_type(field.dtype, np.complex64)
+        complex_type = np.result_type(real.dtype, np.complex64)
         options = {
             "axes": tuple(range(len(shape))),
             "flags": ("FFTW_MEASURE", "FFTW_DESTROY_INPUT"),
@@ -40,24 +44,18 @@ class Transform:
         known = export_wisdom()
         self.inverse, self.forward = [], []
         for row in rows:
-            real = field[row, : np.prod(shape)].reshape(shape)
-            spectrum = field[row + 1, : 2 * np.prod(half)].view(complex_type).reshape(half)
-            backward = pyfftw.FFTW(spectrum, real, direction="FFTW_BACKWARD", **options)
+            values = real[row, : np.prod(shape)].reshape(shape)
+            waves = spectrum[row, : 2 * np.prod(half)].view(complex_type).reshape(half)
+            backward = pyfftw.FFTW(waves, values, direction="FFTW_BACKWARD", **options)
             self.inverse.append(backward.execute)
-            self.forward.insert(0, pyfftw.FFTW(real, spectrum, **options).execute)
+            self.forward.insert(0, pyfftw.FFTW(values, waves, **options).execute)
         if sum(map(len, export_wisdom())) > sum(map(len, known)):
             _save_wisdom()
 
 
-def spectrum_length(grid: tuple[int, ...]) -> int:
-    """The reals in a half spectrum."""
-    *others, last = transform_shape(grid)
-    return int(np.prod(others)) * 2 * (last // 2 + 1)
-
-
-def field_buffer(components: int, length: int) -> Array:
+def field_buffer(rows: int, length: int) -> Array:
     """Aligned rows, whose length is no power of two, so that they share no cache sets."""
-    return pyfftw.zeros_aligned((components + 1, (length + 31) // 32 * 32 + 48), n=64)
+    return pyfftw.zeros_aligned((rows, (length + 31) // 32 * 32 + 48), n=64)
 
 
 def export_wisdom() -> Wisdom:

@@ -41,7 +41,7 @@ class Variant:
 
     def solver(self, dim: int) -> Solver:
         if dim not in self._solvers:
-            problem = Problem(self.rve, self.mask, self.grid, self.settings.derivative, dim)
+            problem = Problem(self.rve, self.mask, self.grid, self.settings, dim)
             self._solvers[dim] = Solver(problem, self.settings)
         return self._solvers[dim]
 

@@ -1,0 +1,180 @@
+"""Between amplitudes and spectra, and the Green operator.
+
+An *entry* is the real or the imaginary part of a frequency, or a laminate's jump. A vector of
+amplitudes is flat, with all entries of x, then of y, then of z. It is scaled so that plain dot
+products are means over the cell. `table` has a column for each entry, with the rows UP (from
+amplitude to spectrum), DOWN (back), and the direction n. `axes` is (0, 1) or (0, 1, 2).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fe2fft.compiling import helper, kernel
+from fe2fft.materials.sixes import Rows, load, store
+from fe2fft.tensors import Array
+
+Three = tuple[Any, Any, Any]
+
+UP, DOWN, NORMAL = range(3)
+_HALF_ROOT = math.sqrt(0.5)
+
+
+@helper
+def _get(vector: Array, e: Any, entries: Any, axes: Rows) -> Three:
+    z = vector[e + entries + entries] if len(axes) == 3 else vector.dtype.type(0)
+    return vector[e], vector[e + entries], z
+
+
+@helper
+def _put(vector: Array, e: Any, entries: Any, a: Three, axes: Rows) -> None:
+    vector[e], vector[e + entries] = a[0], a[1]
+    if len(axes) == 3:
+        vector[e + entries + entries] = a[2]
+
+
+@helper
+def _column(array: Array, first: int, e: Any, axes: Rows) -> Three:
+    z = array[first + 2, e] if len(axes) == 3 else array.dtype.type(0)
+    return array[first, e], array[first + 1, e], z
+
+
+@helper
+def _times(a: Any, x: Three) -> Three:
+    return a * x[0], a * x[1], a * x[2]
+
+
+@helper
+def _plus(x: Three, y: Three) -> Three:
+    return x[0] + y[0], x[1] + y[1], x[2] + y[2]
+
+
+@helper
+def _inner(x: Three, y: Three) -> Any:
+    return x[0] * y[0] + x[1] * y[1] + x[2] * y[2]
+
+
+@kernel
+def spread(
+    start: int, stop: int, table: Array, vector: Array, out: Array, axes: Rows, rows: Rows | None
+) -> None:
+    """The spectrum of the strain sym(n ⊗ a) in `rows`; with None, that of the displacement."""
+    entries, half_root = np.uint64(table.shape[1]), out.dtype.type(_HALF_ROOT)
+    for e in range(np.uint64(start), np.uint64(stop)):
+        a = _times(table[UP, e], _get(vector, e, entries, axes))
+        if rows is None:
+            for axis in range(len(axes)):
+                out[axis, e] = a[axis]
+        else:
+            x, y, z = _column(table, NORMAL, e, axes)
+            xy, xz, yz = x * a[1] + y * a[0], x * a[2] + z * a[0], y * a[2] + z * a[1]
+            shears = _times(half_root, (xy, xz, yz))
+            store(out, e, (x * a[0], y * a[1], z * a[2], shears[0], shears[1], shears[2]), rows)
+
+
+@kernel
+def gather(
+    start: int,
+    stop: int,
+    table: Array,
+    spectrum: Array,
+    scale: float,
+    residual: Array,
+    add: bool,
+    axes: Rows,
+    rows: Rows | None,
+) -> tuple[float, float]:
+    """Set `residual` to `scale` times the transpose of `spread`, or add that to it.
+
+    Returns Σ t·t and Σ (n·t)² over the tractions t of the result.
+    """
+    entries, real = np.uint64(table.shape[1]), spectrum.dtype.type
+    square = along = 0.0
+    for e in range(np.uint64(start), np.uint64(stop)):
+        n = _column(table, NORMAL, e, axes)
+        if rows is None:
+            t = _column(spectrum, 0, e, axes)
+        else:
+            s = load(spectrum, e, rows)
+            xy, xz, yz = _times(real(_HALF_ROOT), (s[3], s[4], s[5]))
+            t = _inner((s[0], xy, xz), n), _inner((xy, s[1], yz), n), _inner((xz, yz, s[2]), n)
+        t = _times(real(scale) * table[DOWN, e], t)
+        if add:
+            t = _plus(t, _get(residual, e, entries, axes))
+        _put(residual, e, entries, t, axes)
+        square += _inner(t, t)
+        along += _inner(n, t) * _inner(n, t)
+    return square, along
+
+
+@kernel
+def turn(
+    start: int,
+    stop: int,
+    table: Array,
+    coupling: float,
+    residual: Array,
+    beta: float,
+    p: Array,
+    axes: Rows,
+) -> None:
+    """p ← beta p − μ₀ Γ̂ residual, where μ₀ Γ̂ t = t − coupling n (n·t)."""
+    entries, real = np.uint64(table.shape[1]), p.dtype.type
+    for e in range(np.uint64(start), np.uint64(stop)):
+        n, t = _column(table, NORMAL, e, axes), _get(residual, e, entries, axes)
+        a = _plus(_times(real(coupling) * _inner(n, t), n), _times(real(-1), t))
+        if beta != 0:
+            a = _plus(a, _times(real(beta), _get(p, e, entries, axes)))
+        _put(p, e, entries, a, axes)
+
+
+@kernel
+def mean_square(start: int, stop: int, table: Array, vector: Array, axes: Rows) -> float:
+    """Σ |sym(n ⊗ a)|²"""
+    entries, total = np.uint64(table.shape[1]), 0.0
+    for e in range(np.uint64(start), np.uint64(stop)):
+        a = _get(vector, e, entries, axes)
+        total += _inner(a, a) + _inner(_column(table, NORMAL, e, axes), a) ** 2
+    return total / 2
+
+
+@kernel
+def scatter(
+    start: int, stop: int, rows: Rows, index: Array, length: int, kept: Array, spectrum: Array
+) -> None:
+    """Put the kept frequencies in their places among `length` entries, and zero the others."""
+    one, two = np.uint64(1), np.uint64(2)
+    for which in range(start, stop):
+        source, target = kept[rows[which]], spectrum[rows[which]]
+        for e in range(np.uint64(length)):
+            target[e] = 0
+        for m in range(np.uint64(len(index))):
+            at, real, imaginary = np.uint64(index[m]), source[two * m], source[two * m + one]
+            target[at], target[at + one] = real, imaginary
+
+
+@kernel
+def select(start: int, stop: int, rows: Rows, index: Array, kept: Array, spectrum: Array) -> None:
+    """The transpose of `scatter`."""
+    one, two = np.uint64(1), np.uint64(2)
+    for which in range(start, stop):
+        target, source = kept[rows[which]], spectrum[rows[which]]
+        for m in range(np.uint64(len(index))):
+            at = np.uint64(index[m])
+            target[two * m], target[two * m + one] = source[at], source[at + one]
+
+
+@kernel
+def add_scaled(start: int, stop: int, target: Array, scale: float, vector: Array) -> None:
+    factor = target.dtype.type(scale)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        target[i] += factor * vector[i]
+
+
+@kernel
+def dot(start: int, stop: int, x: Array, y: Array) -> float:
+    total = 0.0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        total += np.float64(x[i]) * np.float64(y[i])
+    return total

@@ -1,0 +1,68 @@
+"""At the integration points: the laminates, and the product with the tangent."""
+
+from typing import Any
+
+import numpy as np
+
+from fe2fft.compiling import helper, kernel
+from fe2fft.materials.sixes import Rows, Six, contract, load, mix, store
+from fe2fft.tensors import Array
+
+
+@kernel
+def split(splits: tuple[Any, ...], kept: Array, field: Array, rows: Rows) -> None:
+    """Give the phases of each laminate cell their strains, from the cell's and the jumps."""
+    parent, shares, first_point, first_entry = splits
+    real = field.dtype.type
+    for s in range(np.uint64(len(parent))):
+        cell, jump = load(field, parent[s], rows), load(kept, np.uint64(first_entry) + s, rows)
+        store(field, np.uint64(first_point) + s, mix(real(1), cell, real(shares[s, 0]), jump), rows)
+        store(field, parent[s], mix(real(1), cell, real(-shares[s, 1]), jump), rows)
+
+
+@kernel
+def merge(splits: tuple[Any, ...], kept: Array, field: Array, rows: Rows) -> None:
+    """The transpose of `split`: from the phases' weighted stresses to the cell's and their jump."""
+    parent, shares, first_point, first_entry = splits
+    real = field.dtype.type
+    for back in range(len(parent)):
+        s = np.uint64(len(parent) - 1 - back)
+        rest, own = load(field, parent[s], rows), load(field, np.uint64(first_point) + s, rows)
+        jump = mix(real(shares[s, 0]), own, real(-shares[s, 1]), rest)
+        store(kept, np.uint64(first_entry) + s, jump, rows)
+        store(field, parent[s], mix(real(1), own, real(1), rest), rows)
+
+
+@helper
+def _dense_row(dense: Array, i: Any, a: int, e: Six, rows: Rows) -> Any:
+    n, total = 6 if len(rows) == 6 else 4, dense.dtype.type(0)
+    for b in range(n if a < n else 0):
+        low, high = min(a, b), max(a, b)
+        total += dense[low * (2 * n - 1 - low) // 2 + high, i] * e[b]
+    return total
+
+
+@kernel
+def stiffen(
+    start: int, stop: int, compact: Array, dense: Array | None, field: Array, rows: Rows
+) -> float:
+    """Replace the strain by its product with the `Moduli`. Returns Σ strain : stress."""
+    energy, directions, one = 0.0, compact[3:], field.dtype.type(1)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        e, flow = load(field, i, rows), load(directions, i, rows)
+        s = mix(compact[1, i], e, -compact[2, i] * contract(flow, e), flow)
+        pressure = compact[0, i] * (e[0] + e[1] + e[2])
+        s = s[0] + pressure, s[1] + pressure, s[2] + pressure, s[3], s[4], s[5]
+        if dense is not None:
+            more = (
+                _dense_row(dense, i, 0, e, rows),
+                _dense_row(dense, i, 1, e, rows),
+                _dense_row(dense, i, 2, e, rows),
+                _dense_row(dense, i, 3, e, rows),
+                _dense_row(dense, i, 4, e, rows),
+                _dense_row(dense, i, 5, e, rows),
+            )
+            s = mix(one, s, one, more)
+        store(field, i, s, rows)
+        energy += contract(e, s)
+    return energy

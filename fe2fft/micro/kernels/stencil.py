@@ -1,0 +1,113 @@
+"""Willot's derivative in real space, so that d displacements are transformed, not d(d+1)/2 strains.
+
+The strain of a voxel is the difference between its opposite faces' corners. `stencil` is
+(shape, slots, factors): the grid as three axes, a 2D one as a single plane; and for each
+displacement and axis, the row of their strain and its factor. The displacements are the last rows
+of `field`. Ranges count lines along the last axis.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fe2fft.compiling import helper, kernel
+from fe2fft.materials.sixes import Rows
+from fe2fft.tensors import Array
+
+Offsets = tuple[Any, Any, Any]
+
+
+@helper
+def _differences(values: Array, i: Any, offsets: Offsets, axes: Rows) -> tuple[Any, Any, Any]:
+    """Along each axis, the sum over the far corners less that over the near ones."""
+    plane, line, one = offsets
+    a, b, c, d = values[i], values[i + one], values[i + line], values[i + line + one]
+    if len(axes) == 2:
+        return (d - a) + (c - b), (d - a) - (c - b), a - a
+    j = i + plane
+    e, f, g, h = values[j], values[j + one], values[j + line], values[j + line + one]
+    p, q, r, s = h - a, g - b, f - c, e - d
+    return (p + q) + (r + s), (p + q) - (r + s), (p - q) + (r - s)
+
+
+@helper
+def _run(line: int, stop: int, shape: Any, sign: int) -> tuple[int, Offsets, Offsets]:
+    """How many lines from `line` on have their neighbours at the same offsets, ahead or behind.
+
+    Also those offsets, within a line and at its end. They wrap around as unsigned numbers do.
+    """
+    planes, lines, length = shape
+    plane, within = divmod(line, lines)
+    wraps = within == (lines - 1 if sign > 0 else 0)
+    count = 1 if wraps else min(lines - within - (sign > 0), stop - line, 1 + 2048 // length)
+    to_line = np.uint64(sign * length * (1 - lines * wraps))
+    last_plane = plane == (planes - 1 if sign > 0 else 0)
+    to_plane = np.uint64(sign * length * lines * (1 - planes * last_plane))
+    inside, around = np.uint64(sign), np.uint64(sign * (1 - length))
+    return count, (to_plane, to_line, inside), (to_plane, to_line, around)
+
+
+@helper
+def _strain_at(
+    u: Array, rows: Any, factors: Any, c: int, i: Any, offsets: Offsets, axes: Rows
+) -> None:
+    x, y, z = _differences(u, i, offsets, axes)
+    zero = u.dtype.type(0)  # a shear is set by its first displacement, and added to by its second
+    rows[0][i] = factors[0] * x + (rows[0][i] if c > 0 else zero)
+    rows[1][i] = factors[1] * y + (rows[1][i] if c > 1 else zero)
+    if len(axes) == 3:
+        rows[2][i] = factors[2] * z
+
+
+@helper
+def _force_at(f: Array, rows: Any, factors: Any, i: Any, offsets: Offsets, axes: Rows) -> None:
+    total = factors[0] * _differences(rows[0], i, offsets, axes)[0]
+    total += factors[1] * _differences(rows[1], i, offsets, axes)[1]
+    if len(axes) == 3:
+        total += factors[2] * _differences(rows[2], i, offsets, axes)[2]
+    f[i] = total
+
+
+@helper
+def _parts(stencil: Any, field: Array, c: int, axes: Rows) -> tuple[Array, Any, Any]:
+    _, slots, factors = stencil
+    real = field.dtype.type
+    return (
+        field[len(field) - len(axes) + c],
+        (field[slots[c, 0]], field[slots[c, 1]], field[slots[c, 2]]),
+        (real(factors[c, 0]), real(factors[c, 1]), real(factors[c, 2])),
+    )
+
+
+@kernel
+def gradient(start: int, stop: int, stencil: Any, field: Array, axes: Rows) -> None:
+    """The strain of the displacement."""
+    line, length = start, stencil[0][2]
+    while line < stop:
+        count, inside, around = _run(line, stop, stencil[0], 1)
+        first, last = line * length, (line + count) * length
+        for c in range(len(axes)):
+            u, rows, factors = _parts(stencil, field, c, axes)
+            for i in range(np.uint64(first), np.uint64(last - 1)):
+                _strain_at(u, rows, factors, c, i, inside, axes)
+        for c in range(len(axes)):  # the ends of the lines, again
+            u, rows, factors = _parts(stencil, field, c, axes)
+            for end in range(first + length - 1, last, length):
+                _strain_at(u, rows, factors, c, np.uint64(end), around, axes)
+        line += count
+
+
+@kernel
+def divergence(start: int, stop: int, stencil: Any, field: Array, axes: Rows) -> None:
+    """The transpose of `gradient`: the forces of the stress on the corners."""
+    line, length = start, stencil[0][2]
+    while line < stop:
+        count, inside, around = _run(line, stop, stencil[0], -1)
+        first, last = line * length, (line + count) * length
+        for c in range(len(axes)):
+            f, rows, factors = _parts(stencil, field, c, axes)
+            for i in range(np.uint64(first + 1), np.uint64(last)):
+                _force_at(f, rows, factors, i, inside, axes)
+            for end in range(first, last, length):
+                _force_at(f, rows, factors, np.uint64(end), around, axes)
+        line += count
