@@ -108,10 +108,8 @@ def main(edges):
                 printed = subprocess.check_output([sys.executable, "-c", READ, tiny, large])
                 cells, seconds, memory = map(float, printed.split())
                 assert cells == edge**3
-                print(
-                    f"{name:18}{cells:11,.0f}{seconds:9.2f}{1e6 * seconds / cells:11.2f}{memory:9.0f}",
-                    flush=True,
-                )
+                each = 1e6 * seconds / cells
+                print(f"{name:18}{cells:11,.0f}{seconds:9.2f}{each:11.2f}{memory:9.0f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,7 @@
 """Meshes from files, with their named sets. A format is a module with `read(path) -> Draft`."""
 
-import lzma
 import os
 import re
-import zlib
 from importlib import import_module
 from pathlib import Path
 
@@ -34,21 +32,6 @@ _FORMATS = {
 }
 SUFFIXES = tuple(_FORMATS)
 
-_DAMAGE = (
-    ArithmeticError,
-    AttributeError,
-    EOFError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-    lzma.LZMAError,
-    zlib.error,
-)
-"""What the libraries under the readers raise on a file that breaks its format."""
-
 
 def read_mesh(path: str | os.PathLike[str]) -> Mesh:
     """The body in a Gmsh, Abaqus, VTK, XDMF, MED or Exodus file, with its named sets.
@@ -68,7 +51,9 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
         raise InputError(f"{error.filename or file}: no permission to read it") from None
     except MemoryError:
         raise InputError(f"{file}: the mesh does not fit in memory") from None
-    except _DAMAGE as error:
+    except Warning:  # a caller has asked for warnings as errors
+        raise
+    except Exception as error:  # the libraries under the readers raise every kind on damage
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{file}: damaged, or not a {file.suffix} mesh ({cause})") from error
 

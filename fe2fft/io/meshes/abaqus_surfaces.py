@@ -46,7 +46,7 @@ class Surfaces:
         self.of[scope].setdefault(name.lower(), (name, []))[1].extend(parts)
 
     def _union(self, scope: Scope, words: list[str]) -> list[tuple[str, Array]]:
-        parts = {}
+        parts: dict[int, tuple[str, Array]] = {}
         for word in words:
             owner, name = scope.resolve(word, self.of[scope])
             if name.lower() not in self.of[owner]:

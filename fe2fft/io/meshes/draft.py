@@ -13,9 +13,12 @@ from fe2fft.tensors import Array
 
 
 class Draft:
-    """Nodes and cells are numbered from 0, as they are added. Adding to a set again extends it."""
+    """Nodes and cells are numbered from 0, as they are added. Adding to a set again extends it.
 
-    def __init__(self) -> None:
+    With `weld`, the pieces of nodes are parts of one body, to be joined where they coincide.
+    """
+
+    def __init__(self, weld: bool = False) -> None:
         self.pieces: list[Array] = []
         self.blocks: list[tuple[str, Array]] = []
         self.cell_sets: dict[str, list[Array]] = defaultdict(list)
@@ -23,8 +26,7 @@ class Draft:
         self.node_sets: dict[str, list[Array]] = defaultdict(list)
         self.n_nodes = self.n_cells = self._members = 0
         self._starts = array("q")
-        self.weld = False
-        """Whether the pieces are parts of one body, to be joined where their nodes coincide."""
+        self.weld = weld
 
     def add_nodes(self, coordinates: Array) -> int:
         """Add a piece of (n, 1 to 3) coordinates, and return the number of its first node."""

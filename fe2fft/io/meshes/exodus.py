@@ -59,8 +59,8 @@ class _Variables:
 
     def names(self, kind: str, default: str, numbers: list[int]) -> dict[int, str]:
         """The names of blocks ("eb") or sets ("ns", "ss"); one without goes by its ID."""
-        ids = self[f"{kind}_prop1"] if f"{kind}_prop1" in self.stored else []
-        names = self[f"{kind}_names"] if f"{kind}_names" in self.stored else []
+        ids: Any = self[f"{kind}_prop1"] if f"{kind}_prop1" in self.stored else []
+        names: Any = self[f"{kind}_names"] if f"{kind}_names" in self.stored else []
         return {
             i: (name_in(names[i - 1].tobytes()) if i <= len(names) else "")
             or f"{default}_{ids[i - 1] if i <= len(ids) else i}"

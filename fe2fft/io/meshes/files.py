@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fe2fft.errors import InputError
+from fe2fft.io.decoding import DEFLATE_RATIO
 from fe2fft.tensors import Array
 
 LIMITS = {
@@ -19,7 +20,6 @@ LIMITS = {
     "levels of included files": 16,
     "included files": 10_000,
 }
-_BEST_COMPRESSION = 1100
 
 
 def within_limit(what: str, claimed: int) -> int:
@@ -60,14 +60,14 @@ def optional(module: str, purpose: str) -> ModuleType:
         return import_module(module)
     except ImportError:
         raise InputError(
-            f"{purpose} needs the package {module.partition('.')[0]}: "
-            'install it with `pip install "fe2fft[all]"`'
+            f'{purpose} needs the package {module}: install it with `pip install "fe2fft[all]"`'
         ) from None
 
 
 def dataset(source: Any) -> Array:
     """The values of an HDF5 dataset, unless it claims more than the file can hold."""
     within_limit("numbers in one array", source.size)
-    if source.nbytes > 2**20 + _BEST_COMPRESSION * source.id.get_storage_size():
+    stored = min(source.id.get_storage_size(), source.file.id.get_filesize())
+    if source.nbytes > 2**20 + DEFLATE_RATIO * stored:
         raise InputError(f"the dataset {source.name} claims more than it holds")
     return np.asarray(source[()])

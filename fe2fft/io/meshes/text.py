@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -61,11 +60,3 @@ def word_starts(text: bytes) -> Array:
     """Where each word of `text` begins."""
     ink = np.frombuffer(b" " + text, dtype=np.uint8) > ord(" ")
     return np.flatnonzero(ink[1:] > ink[:-1])
-
-
-def xml_root(data: bytes) -> ElementTree.Element:
-    """The parser fetches nothing from outside, and bounds the growth of entities."""
-    try:
-        return ElementTree.fromstring(data.lstrip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"the file is cut short or is not XML ({error})") from None

@@ -22,22 +22,22 @@ _SHAPES = {
     "polygon": (7, 36),
     "polyhedron": (41, 42),
 }
-POLY_VERTEX, POLY_LINE, POLYGON = 2, 4, 7
+POLY_VERTEX, POLY_LINE, TRIANGLE_STRIP, POLYGON = 2, 4, 6, 7
 _PIXEL, _VOXEL, _LAGRANGE_HEXAHEDRON = 8, 11, 72
 
 
-def add_cells(
-    draft: Draft, types: Array, offsets: Array, nodes: Array, n_nodes: int, *, vtk_8: bool = False
-) -> Array:
-    """Add the cells of the last piece, of `n_nodes` nodes, and return their numbers.
+def add_cells(draft: Draft, types: Array, offsets: Array, nodes: Array) -> Array:
+    """Add the cells of the last piece of nodes, and return their numbers.
 
-    Cell i has the nodes `nodes[offsets[i]:offsets[i + 1]]`. Before VTK 9, two edges of a Lagrange
-    hexahedron were the other way round.
+    Cell i has the nodes `nodes[offsets[i]:offsets[i + 1]]`.
     """
+    if not draft.pieces:
+        raise InputError("the file holds no points")
+    points = draft.pieces[-1]
     sizes = np.diff(offsets)
     if len(sizes) != len(types) or offsets[0] or offsets[-1] != len(nodes) or (sizes < 0).any():
         raise InputError("the cells' types, offsets and nodes do not match: the file is damaged")
-    if len(nodes) and not 0 <= nodes.min() <= nodes.max() < n_nodes:
+    if len(nodes) and not 0 <= nodes.min() <= nodes.max() < len(points):
         raise InputError("a cell names a node that the file does not hold")
     blocks = [
         (code, n, of_type[places])
@@ -51,13 +51,21 @@ def add_cells(
 
     numbers = np.zeros(len(types), dtype=np.int64)
     for code, n, places in sorted(blocks, key=lambda block: block[2][0]):
-        cells = rows(nodes, offsets[places], n) + (draft.n_nodes - n_nodes)
+        cells = rows(nodes, offsets[places], n)
         if code in (_PIXEL, _VOXEL):
             cells = cells[:, [0, 1, 3, 2, 4, 5, 7, 6][:n]]
-        if code == _LAGRANGE_HEXAHEDRON and n > 19 and vtk_8:
+        if code == _LAGRANGE_HEXAHEDRON and n > 19 and _is_from_vtk_8(points, cells):
             cells[:, [18, 19]] = cells[:, [19, 18]]
+        cells += draft.n_nodes - len(points)
         numbers[places] = draft.add_cells(_kind(code, n), cells)
     return numbers
+
+
+def _is_from_vtk_8(points: Array, cells: Array) -> bool:
+    """Before VTK 9, nodes 18 and 19 of a Lagrange hexahedron were swapped. Not every writer's
+    version number tells, but their places do."""
+    along = points[cells[:, 2]] - points[cells[:, 3]]
+    return bool(np.sum((points[cells[:, 18]] - points[cells[:, 19]]) * along) < 0)
 
 
 def _kind(code: int, nodes: int) -> str:

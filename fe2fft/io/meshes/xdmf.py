@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import h5py
 import numpy as np
@@ -15,7 +15,7 @@ from fe2fft.io.meshes.cleaning import warn
 from fe2fft.io.meshes.draft import Draft, groups, refuse_unusable, rows
 from fe2fft.io.meshes.files import beside, contents, dataset, within_limit
 from fe2fft.io.meshes.marker_arrays import add_cell_markers, add_node_markers
-from fe2fft.io.meshes.text import numbers, whole, xml_root
+from fe2fft.io.meshes.text import numbers, whole
 from fe2fft.tensors import Array
 
 _SHAPES = {
@@ -34,8 +34,7 @@ _POLYGONS = {3: "triangle", 4: "quad"}
 
 def read(path: Path) -> Draft:
     """Grids that repeat cells or list faces, as FEniCS writes its tags, add only their sets."""
-    file, draft = _File(path), Draft()
-    draft.weld = True
+    file, draft = _File(path), Draft(weld=True)
     pieces: dict[Element, tuple[int, int]] = {}
     blocks: dict[tuple[Element, Element], Array] = {}
     for grid in _grids(file.root):
@@ -67,7 +66,11 @@ def _option(element: Element, key: str, other: str = "", default: str = "") -> s
 
 class _File:
     def __init__(self, path: Path) -> None:
-        self.path, self.root = path, xml_root(contents(path))
+        self.path = path
+        try:  # the parser fetches nothing from outside, and bounds the growth of entities
+            self.root = fromstring(contents(path).lstrip())
+        except ParseError as error:
+            raise InputError(f"the file is cut short or is not XML ({error})") from None
         if self.root.tag != "Xdmf":
             raise InputError("this is not an XDMF file")
 

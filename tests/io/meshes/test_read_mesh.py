@@ -13,9 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sample_meshes import KINDS, TAGS, assert_same, bar, in_space
 
-from fe2fft import InputError, InputWarning, read_mesh
+from fe2fft import Boundary, InputError, InputWarning, Structure, read_mesh
 from fe2fft.io.meshes import files
 from fe2fft.io.meshes.cell_types import mirror
+from fe2fft.macro.discretisation import Discretisation
 
 WRITERS = {
     "text-2.msh": partial(samples.write_gmsh, version="2.2", gap=3),
@@ -133,6 +134,19 @@ def test_orphans_clockwise_and_doubled_cells_and_a_constant_z(folder, kind):
     cells = np.vstack([cells[:1], cells[:, mirror(kind)][:2], cells[2:]])
     points = np.vstack([[np.nan, 0, 9], in_space(mesh, z=-4.0)])
     assert_same(written(folder, points, {kind: cells}), mesh, None, None, None)
+
+
+@pytest.mark.parametrize(
+    ("cells", "centre", "cause"),
+    [
+        ({"triangle": [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]}, 1.5, "inverted"),
+        ({"quad": [[0, 1, 3, 4]]}, 0.9, "twisted"),
+    ],
+)
+def test_turning_cells_hides_no_fold_or_twist(folder, cells, centre, cause):
+    mesh = written(folder, [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [centre, 0.5, 0]], cells)
+    with pytest.raises(InputError, match=cause):
+        Discretisation(Structure(mesh, [Boundary({"y": 0}, displacement={"x": 0, "y": 0})]))
 
 
 def test_a_crack_stays_open(folder):

@@ -117,6 +117,7 @@ def test_every_encoding_of_legacy_vtk(tmp_path, kind, version, file_type):
         ("triangle6", model.VTK_LAGRANGE_TRIANGLE, range(6)),
         ("tetra10", model.VTK_LAGRANGE_TETRAHEDRON, range(10)),
         ("hexahedron27", model.VTK_LAGRANGE_HEXAHEDRON, range(27)),
+        ("hexahedron27", model.VTK_LAGRANGE_HEXAHEDRON, [*range(18), 19, 18, *range(20, 27)]),
     ],
 )
 def test_other_names_for_the_same_cells(tmp_path, kind, code, order):
