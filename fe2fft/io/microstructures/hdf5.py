@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -22,13 +23,21 @@ def arrays(path: Path, files: ExitStack) -> list[Stored]:
     )
     found: list[Stored] = []
 
+    seen: set[h5py.h5d.DatasetID] = set()
+
     def visit(name: str | bytes, item: object) -> None:
         if isinstance(item, h5py.Dataset) and item.shape and item.dtype.kind in "biuf":
             is_text = _text(item.attrs.get("MATLAB_class", "")) == "char"
             if not is_text and not _text(name).startswith(("#refs#", "#subsystem#")):
-                found.append(_stored(_text(name), item, is_dream3d))
+                stored = _stored(_text(name), item, is_dream3d)
+                found.append(replace(stored, minor=True) if item.id in seen else stored)
+                seen.add(item.id)
 
-    file.visititems(visit)
+    def visit_link(name: str | bytes, link: object) -> None:
+        if not isinstance(link, h5py.ExternalLink):
+            visit(name, file.get(name))
+
+    file.visititems_links(visit_link)
     return found
 
 

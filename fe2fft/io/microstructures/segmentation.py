@@ -9,7 +9,7 @@ import numpy as np
 from fe2fft.errors import InputError, choice, number
 from fe2fft.io.microstructures.pixels import GREYS, channels
 from fe2fft.io.microstructures.stored import Voxels, warn
-from fe2fft.microstructure.voxels import GREY, colour_value, value_counts
+from fe2fft.microstructure.voxels import GREY, WHITE, colour_value, value_counts
 from fe2fft.tensors import Array
 
 Threshold = float | Sequence[float] | str
@@ -89,11 +89,12 @@ def _thresholded(path: Path, levels: list[float] | None, voxels: Voxels) -> Labe
     if not np.isfinite(low + high):
         raise InputError("it holds NaN or infinite values, which no threshold can class")
     labels = np.zeros_like(values, dtype=np.uint8)
-    for level in levels or [otsu(values)]:
+    levels = levels or [otsu(values)]
+    for level in levels:
         if not low <= level < high:
             warn(path, f"threshold = {level:g} splits nothing: values run from {low:g} to {high:g}")
         labels += values > level
-    return labels, None
+    return labels, {0: 0, len(levels): WHITE}
 
 
 def _nearest(listed: Array, voxels: Voxels) -> Labelled:

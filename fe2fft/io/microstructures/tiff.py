@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import struct
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -64,12 +65,19 @@ def arrays(path: Path, files: ExitStack) -> list[Stored]:
 
 def _pages(tiff: TiffFile) -> list[Page]:
     """The pages but for thumbnails and masks, once the chain of them is known to be whole."""
+    file, form, seen = tiff.filehandle, tiff.tiff, set[int]()
+    file.seek(form.offsetsize)
+    while (field := file.read(form.offsetsize)) != bytes(form.offsetsize):
+        offset = struct.unpack(form.offsetformat, field)[0]
+        if offset in seen or offset >= file.size:
+            raise InputError(f"the file is damaged or cut short after page {len(seen)}")
+        seen.add(offset)
+        file.seek(offset)
+        tags = struct.unpack(form.tagnoformat, file.read(form.tagnosize))[0]
+        file.seek(tags * form.tagsize, os.SEEK_CUR)
     pages = [page.aspage() for page in tiff.pages]
-    if not pages:
-        raise InputError("the file is damaged or cut short: it has no page")
-    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
-    if struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))[0]:
-        raise InputError(f"the file is damaged or cut short after page {len(pages)}")
+    if len(pages) < max(len(seen), 1):
+        raise InputError(f"the file is damaged after page {len(pages)}")
     return [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
 
 

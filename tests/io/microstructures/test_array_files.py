@@ -57,6 +57,14 @@ def test_fans_permute_order(tmp_path, order):
     assert np.array_equal(cell.labels, LABELS[1:4])
 
 
+def test_hdf5_links_are_further_names_of_one_array(tmp_path):
+    with h5py.File(fans(tmp_path / "a.h5", LABELS), "r+") as file:
+        file["soft"], file["hard"] = h5py.SoftLink("/cell/ms"), file["cell/ms"]
+        file["broken"], file["cell/up"] = h5py.SoftLink("/gone"), file["/"]
+    for name in (None, "soft", "hard"):
+        assert np.array_equal(read_microstructure(tmp_path / "a.h5", dataset=name).labels, LABELS)
+
+
 def test_hdf5_is_read_while_it_is_open_elsewhere(tmp_path):
     with h5py.File(fans(tmp_path / "a.h5", LABELS, compression="gzip"), "r+") as file:
         file["cell/ms"].attrs["element_size_um"] = [3, 2, 1]

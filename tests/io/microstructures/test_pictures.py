@@ -91,7 +91,8 @@ def test_an_anti_aliased_picture_takes_the_nearest_colours_or_a_threshold(tmp_pa
     assert "threshold" in saved(path, image.quantize() if mode == "P" else image).label_hint()
     cell = read_microstructure(path, colours=["#ff0000", "#000ac8", "#ffffff"])
     assert np.array_equal(cell.labels, LABELS[PHASES]) and cell.labels_of("#f00") == [0xFF0000]
-    assert np.array_equal(read_microstructure(path, threshold=160).labels, PHASES == 2)
+    cell = read_microstructure(path, threshold=160)
+    assert np.array_equal(cell.labels, PHASES == 2) and cell.labels_of("#ffffff") == [1]
 
 
 def test_listed_greys_give_grey_labels_in_a_jpeg(tmp_path):
@@ -210,6 +211,18 @@ def test_a_tiff_that_claims_more_than_it_holds(tmp_path, compression):
     with tifffile.TiffFile(path, mode="r+") as file:
         file.pages[0].tags["ImageWidth"].overwrite(2**28)
     with pytest.raises(InputError, match="claims"):
+        read_microstructure(path)
+
+
+@pytest.mark.parametrize("pages", [2, 120])
+def test_pages_that_run_in_a_circle(tmp_path, pages):
+    path = tiff(tmp_path / "a.tif", grains((2, 2, pages)), metadata=None)
+    with tifffile.TiffFile(path) as file:
+        last, pointer = file.pages[-1].offset, file.pages.next_page_offset
+    data = bytearray(path.read_bytes())
+    struct.pack_into("<I", data, pointer, last)
+    path.write_bytes(data)
+    with pytest.raises(InputError, match=f"after page {pages}"):
         read_microstructure(path)
 
 
