@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from fe2fft.errors import ConvergenceError
-from fe2fft.materials.contract import Response, States, virgin_states
+from fe2fft.materials.contract import Response, States
 from fe2fft.materials.table import VIRGIN
 from fe2fft.micro import transforms
 from fe2fft.micro.cell import Cell
 from fe2fft.micro.elastic_range import TYPICAL_STRAIN, ElasticRange, elastic_range
 from fe2fft.micro.fields import Fields
 from fe2fft.micro.problem import Problem
-from fe2fft.micro.schemes import SCHEMES, Solution, newton_cg
+from fe2fft.micro.schemes import SCHEMES, Solution
 from fe2fft.micro.settings import Settings
 from fe2fft.micro.state import Layout, State
 from fe2fft.micro.tangents import tangent as cell_tangent
 from fe2fft.tensors import Array
+
+_ROUGHEST_TANGENT = 0.02
 
 
 class Solver:
@@ -128,7 +130,8 @@ class CellModel:
         solution = Solution(
             state.strain, reach or TYPICAL_STRAIN, history, state.history, state.amplitudes, cold
         )
-        SCHEMES[self.settings.scheme](cell, solution, max(tolerance, self.tolerance))
+        tolerance = max(tolerance, self.tolerance)
+        SCHEMES[self.settings.scheme](cell, solution, tolerance)
 
         # What is left of the residual changes the stress by ∂a/∂ε̄ · residual, to first order.
         state.stress[:] = solution.stress
@@ -138,7 +141,7 @@ class CellModel:
         if len(state.rate):
             before = 0.0 if old is None else old.amplitudes
             np.subtract(state.amplitudes, before, out=state.rate, casting="same_kind")
-        matrix = self._tangent(state, solution, wanted) if wanted else None
+        matrix = self._tangent(state, solution, wanted, tolerance) if wanted else None
         return state, matrix, solution.iterations
 
     def _predict(self, state: State, old: State | None, guess: State | None) -> bool:
@@ -173,16 +176,19 @@ class CellModel:
                 self.solver.cell.add(state.amplitudes, change[component], slope)
         return False
 
-    def _tangent(self, state: State, solution: Solution, wanted: tuple[int, ...]) -> Array:
+    def _tangent(
+        self, state: State, solution: Solution, wanted: tuple[int, ...], tolerance: float
+    ) -> Array:
         laws = self.problem.laws
         resting = math.hypot(*state.increment.tolist()) <= 1e-12 * solution.reach
         if laws.built_in and (resting or laws.linear or not solution.plastic_strain):
             return self._elastic_tangent(wanted)
-        slopes, kept = state.slopes, set(wanted) <= set(self.components)
-        if kept:
-            components, tolerance = self.components, 3 * math.sqrt(self.tolerance)
-        else:
-            components, tolerance = wanted, 0.03 * math.sqrt(self.tolerance)
+        # The tangent errs by the square of its solves' tolerance. One that steers Newton's method
+        # may be rougher than one that is asked for once, as a result.
+        components, slopes = self.components, state.slopes
+        tolerance = min(3 * math.sqrt(tolerance), _ROUGHEST_TANGENT)
+        if not set(wanted) <= set(components):
+            components, tolerance = wanted, tolerance / 30
             slopes = np.zeros((len(wanted), self.problem.unknowns), self.problem.dtype)
         method = self.settings.tangent
         matrix = cell_tangent(self.solver.cell, solution, components, slopes, method, tolerance)

@@ -50,14 +50,14 @@ def newton_cg(cell: Cell, solution: Solution, tolerance: float) -> None:
     solution.evaluate(cell)
     linear = cell.laws.linear
     finest = 1e-6 if cell.residual.itemsize == 4 else 1e-12
-    forcing = finest if linear else 0.1
+    forcing = finest if linear else 0.05
     for _ in range(_MOST_NEWTON_ITERATIONS):
         if not solution.finite:
             raise ConvergenceError("the cell's stress is not finite")
         defect, allowed = solution.defect, solution.allowed(tolerance)
         if defect <= allowed:
             return
-        reduction = max(forcing, 0.7 * allowed / defect, finest)
+        reduction = max(forcing, 0.85 * allowed / defect, finest)
         cell.correction[:] = 0
         goal = solution.rho * reduction**2
         done, gain = cell.descend(cell.correction, solution.rho, goal, MOST_CG_ITERATIONS)
@@ -69,7 +69,7 @@ def newton_cg(cell: Cell, solution: Solution, tolerance: float) -> None:
         if not linear:
             # Aim as high as the linearisation proved good for.
             mismatch = abs(solution.defect / defect - reduction)
-            forcing = min(0.3, max(0.01, 0.5 * mismatch))
+            forcing = min(0.3, max(0.01, 0.7 * mismatch))
     raise ConvergenceError(
         f"the cell did not converge in {_MOST_NEWTON_ITERATIONS} Newton iterations: its residual "
         f"is {solution.defect / solution.size:.1e} of its stress, and the tolerance {tolerance:g}"
