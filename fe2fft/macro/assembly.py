@@ -10,7 +10,7 @@ CHUNK_BYTES = 2**24
 
 
 class Pattern:
-    """The pairs of nodes that share a cell. A matrix is the array (pairs, dim, dim) of its blocks."""
+    """The pairs of nodes that share a cell. A matrix is its array of blocks (pairs, dim, dim)."""
 
     def __init__(self, discretisation: Discretisation) -> None:
         self.n_nodes, self.dim = discretisation.mesh.points.shape

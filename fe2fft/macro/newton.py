@@ -1,7 +1,5 @@
 """Newton's method for one load increment, sparing with evaluations: each solves every cell."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from fe2fft.errors import ConvergenceError
@@ -11,18 +9,20 @@ from fe2fft.tensors import Array
 
 MOST_ITERATIONS = 25
 PATIENCE = 8
-"""Iterations in which the residual must halve."""
-LINE_SEARCHES = 5
-OVERSHOOT = 0.5
-"""The share of the first slope of the energy by which a step may pass its minimum."""
-MOST_GROWTH = 30.0
-"""How much larger than the whole displacement so far a correction may be."""
+"""Iterations within which the residual must halve."""
+MOST_SEARCHES = 5
+OVERSHOOT = 0.3
+"""The slope of the energy that may be left at the end of a step, as a share of the first."""
+GROWTH = 3.0
+"""How many times the displacement so far a correction may be, until that proves too little."""
 COLLAPSE = 100.0
 """A strain above one is a collapse where the body is this much softer than the elastic one."""
-ROUGHEST = 1e-3
-NOISE = 0.03
-REUSE = 1.0
-CURV = 3.0
+NOISE = 0.2
+"""The tolerance of the cells, as a share of the residual that their answer should leave."""
+ROUGHEST = 1e-2
+
+Secants = list[tuple[Array, Array]]
+"""Steps since the last tangent, each with the change of the internal force."""
 
 
 def tolerance_for(cell_tolerance: float) -> float:
@@ -30,74 +30,81 @@ def tolerance_for(cell_tolerance: float) -> float:
     return max(1e-9, cell_tolerance, min(10 * cell_tolerance, 1e-4))
 
 
-@dataclass
 class Newton:
-    equilibrium: Equilibrium
-    force: Array
-    least_scale: float
-    """Residuals are relative to the size of the stress, or to this where it is larger."""
-    residuals: list[float] = field(default_factory=list)
+    """Residuals are relative to the size of the stress, or to `least_scale` if that is larger."""
+
+    def __init__(self, equilibrium: Equilibrium, force: Array, least_scale: float) -> None:
+        self.residuals: list[float] = []
+        self._equilibrium, self._force, self._least_scale = equilibrium, force, least_scale
+        self._goal = tolerance_for(equilibrium.points.tolerance)
+        self._secants: Secants = []
+        self._growth = GROWTH
 
     def solve(self, start: Array, expected: float) -> Trial:
         """Equilibrium from the displacement `start`, whose residual should be about `expected`."""
-        equilibrium = self.equilibrium
-        goal = tolerance_for(equilibrium.points.tolerance)
-        trial = equilibrium.evaluate(start, self.force, self._allowance(expected, goal))
+        trial = self._evaluate(start, expected)
         while True:
-            if trial.tolerance and self._residual(trial) <= max(goal, trial.tolerance):
-                tolerance = self._allowance(self._residual(trial) / 10, goal)
-                trial = equilibrium.evaluate(trial.displacement, self.force, tolerance)
+            residual = self._residual(trial)
+            if trial.tolerance and residual <= max(self._goal, trial.tolerance / 2):
+                trial = self._evaluate(trial.displacement, residual)  # it may be all noise
                 continue
-            self.residuals.append(residual := self._residual(trial))
+            self.residuals.append(residual)
             self._refuse_collapse(trial)
-            if residual <= goal:
+            if residual <= self._goal:
                 return trial
             self._refuse_stagnation()
+            # An old tangent serves where one more step at about the last rate reaches the goal.
             rate = residual / self.residuals[-2] if len(self.residuals) > 1 else 1.0
-            if REUSE * rate * residual > goal:
-                equilibrium.linearise(trial.tolerance)
-            expected = residual * min(rate, 0.3) / CURV
-            trial = self._search(trial, self._allowance(expected, goal))
+            if 2 * rate * residual > self._goal:
+                self._equilibrium.linearise(trial.tolerance)
+                self._secants.clear()
+            trial = self._search(trial, residual * min(rate / 3, 0.1))
+
+    def _evaluate(self, displacement: Array, expected: float) -> Trial:
+        """Cells are solved roughly, unless the residual `expected` is near the goal."""
+        own, rough = self._equilibrium.points.tolerance, min(NOISE * expected, ROUGHEST)
+        tolerance = rough if own and expected > 3 * self._goal and rough > 2 * own else 0.0
+        return self._equilibrium.evaluate(displacement, self._force, tolerance)
+
+    def _scale(self, trial: Trial) -> float:
+        return max(trial.stress_size, self._least_scale)
 
     def _residual(self, trial: Trial) -> float:
-        scale = max(trial.stress_size, self.least_scale)
+        scale = self._scale(trial)
         return trial.residual_size / scale if scale else float(trial.residual_size > 0)
 
-    def _allowance(self, expected: float, goal: float) -> float:
-        """The cell tolerance for an evaluation with the residual `expected`."""
-        own = self.equilibrium.points.tolerance
-        rough = min(NOISE * expected, ROUGHEST)
-        return rough if own and expected > 3 * goal and rough > 2 * own else 0.0
-
-    def _search(self, trial: Trial, tolerance: float) -> Trial:
+    def _search(self, start: Trial, expected: float) -> Trial:
         """Take Newton's step, or less where the energy rises steeply at its end (regula falsi)."""
-        equilibrium, start = self.equilibrium, trial.displacement
+        direction, shortened = self._equilibrium.on_root(lambda k: self._direction(k, start))
 
-        def correction(stiffness: Stiffness) -> Array:
-            step = stiffness.solve(trial.residual)
-            bound = MOST_GROWTH**2 * max(stiffness.energy(start), trial.residual_size**2)
-            return step * np.sqrt(bound / max(stiffness.energy(step), bound))
+        def slope_at(trial: Trial) -> float:
+            return self._equilibrium.team.bcast(float(trial.residual @ direction))
 
-        direction = equilibrium.on_root(correction)
-
-        def slope_at(at: Trial) -> float:
-            return equilibrium.team.bcast(float(at.residual @ direction))
-
-        first = slope_at(trial)
-        low, high, length = (0.0, first), None, 1.0
-        for _ in range(LINE_SEARCHES + 1):
-            trial = equilibrium.evaluate(start + length * direction, self.force, tolerance)
-            slope = slope_at(trial)
-            if abs(slope) <= OVERSHOOT * first or (slope > 0 and high is None):
+        first = slope_at(start)
+        trial = self._evaluate(start.displacement + direction, expected)
+        slope = slope_at(trial)
+        if shortened and slope > 0:
+            self._growth *= 10
+        short, long = (0.0, first), (1.0, slope)
+        for _ in range(MOST_SEARCHES if slope < 0 < first else 0):
+            if abs(slope) <= OVERSHOOT * first:
                 break
-            if slope > 0:
-                low = (length, slope)
-            else:
-                high = (length, slope)
-            assert high is not None
-            share = np.clip(low[1] / (low[1] - high[1]), 0.1, 0.9)
-            length = low[0] + share * (high[0] - low[0])
+            share = np.clip(short[1] / (short[1] - long[1]), 0.1, 0.9)
+            length = short[0] + share * (long[0] - short[0])
+            trial = self._evaluate(start.displacement + length * direction, expected)
+            slope = slope_at(trial)
+            short, long = ((length, slope), long) if slope > 0 else (short, (length, slope))
+        if slope < 0.99 * first:
+            step = trial.displacement - start.displacement
+            self._secants.append((step, start.residual - trial.residual))
         return trial
+
+    def _direction(self, stiffness: Stiffness, trial: Trial) -> tuple[Array, bool]:
+        """Newton's step, and whether it was shortened: a nearly singular tangent asks too much."""
+        step = _updated_solve(stiffness, self._secants, trial.residual)
+        size = stiffness.energy(step)
+        bound = self._growth**2 * max(stiffness.energy(trial.displacement), trial.residual_size**2)
+        return step * np.sqrt(bound / max(size, bound)), size > bound
 
     def _refuse_stagnation(self) -> None:
         residuals = self.residuals
@@ -109,13 +116,21 @@ class Newton:
             )
 
     def _refuse_collapse(self, trial: Trial) -> None:
-        equilibrium, scale = self.equilibrium, max(trial.stress_size, self.least_scale)
-        if not self.force.any():
-            return
-        soft = equilibrium.on_root(
-            lambda stiffness: stiffness.energy(trial.displacement) > (COLLAPSE * scale) ** 2
+        equilibrium, bound = self._equilibrium, (COLLAPSE * self._scale(trial)) ** 2
+        soft = self._force.any() and equilibrium.on_root(
+            lambda stiffness: stiffness.energy(trial.displacement) > bound
         )
         if soft and np.linalg.norm(equilibrium.strain(), axis=1).max() > 1:
             raise ConvergenceError(
                 "the strain passes 100 %: the structure collapses under this load"
             )
+
+
+def _updated_solve(stiffness: Stiffness, secants: Secants, force: Array) -> Array:
+    """Solve with the tangent after a BFGS update for each secant."""
+    if not secants:
+        return stiffness.solve(force)
+    step, change = secants[-1]
+    share = step @ force / (step @ change)
+    rest = _updated_solve(stiffness, secants[:-1], force - share * change)
+    return rest + (share - change @ rest / (step @ change)) * step

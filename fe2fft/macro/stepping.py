@@ -18,9 +18,11 @@ from fe2fft.tensors import Array, named
 
 MOST_CUTS = 10
 SMALLEST_SHARE = 1 / 64
+"""Of a step: a part this small that fails is not cut again."""
 ONWARD = 0.5
+"""The cosine between two load increments below which the second starts elastically."""
 ROUNDING = 1e-14
-BETA = 0.0
+"""A displacement is known to this share of itself, which leaves a residual without any stress."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +57,10 @@ class _Committed:
     internal_force: Array
     factors: Array
     """One for each boundary."""
-    increment: Array
-    """The last change of the displacement under a change of the load."""
-    elastic_increment: Array
-    """What that change would have been in the elastic body."""
+    heading: Array
+    """The last change of the load, as the displacement that it gives the elastic body."""
     miss: float = 0.0
-    """The relative residual of its predictor."""
+    """The relative residual that the last predictor left."""
     peak: float = 0.0
     """The largest size that the stress has had."""
 
@@ -78,7 +78,7 @@ class Stepper:
         self._equilibrium = Equilibrium(discretisation, points)
         zero = np.zeros(discretisation.mesh.points.size)
         factors = np.zeros(len(discretisation.structure.boundaries))
-        self._last = _Committed(zero, zero, factors, zero, zero)
+        self._last = _Committed(zero, zero, factors, zero)
 
     def advance(self) -> Step:
         """Do the next step, in parts where it fails as a whole, and commit the points."""
@@ -125,37 +125,19 @@ class Stepper:
         self._set_tangent(snapshot["tangent"] if np.size(snapshot["tangent"]) else None)
 
     def displacement_defect(self, stress_defect: Array) -> Array:
-        """How far the nodes (nodes, dim) move if the stress rises by `stress_defect` (points, 6)."""
+        """How the nodes (nodes, dim) move if the stress rises by `stress_defect` (points, 6)."""
         force = -self._equilibrium.force(np.asarray(stress_defect, dtype=float))
         change = self._equilibrium.on_root(lambda stiffness: stiffness.solve(force))
         return change.reshape(self._discretisation.mesh.points.shape)
 
     def _increment(self, factors: Array, residuals: list[float]) -> None:
-        last, loading = self._last, self._discretisation.loading
-        force, prescribed = loading.force(factors), loading.displacement(factors)
-        moved = prescribed - loading.displacement(last.factors)
-        added = force - loading.force(last.factors)
-
-        def predict(stiffness: Stiffness) -> tuple[Array, Array, float, float]:
-            elastic = stiffness.solve(added, moved, elastic=True)
-            size, before = stiffness.energy(elastic), stiffness.energy(last.elastic_increment)
-            along = stiffness.energy(elastic, last.elastic_increment)
-            cosine = along / np.sqrt(size) / np.sqrt(before) if size > 0 and before > 0 else 0.0
-            if cosine < ONWARD and elastic.any():
-                stiffness.set_tangent(None)
-            change = stiffness.solve(force - last.internal_force, moved)
-            if cosine > 1 - 1e-9:
-                ratio = along / before
-                change += BETA * min(ratio, 1) * (change - ratio * last.increment)
-            rounding = ROUNDING * np.sqrt(stiffness.trace) * np.abs(prescribed).max()
-            return change, elastic, rounding, last.miss if cosine >= ONWARD else 0.0
-
-        tangent = self._tangent()
-        change, elastic, rounding, expected = self._equilibrium.on_root(predict)
-        floor = rounding / tolerance_for(self._points.tolerance)
-        newton = Newton(self._equilibrium, force, max(last.peak, floor))
+        last, equilibrium, tangent = self._last, self._equilibrium, self._tangent()
+        start, heading, expected, rounding = equilibrium.on_root(
+            lambda stiffness: self._predict(stiffness, factors)
+        )
+        least_scale = max(last.peak, rounding / tolerance_for(self._points.tolerance))
+        newton = Newton(equilibrium, self._discretisation.loading.force(factors), least_scale)
         try:
-            start = np.where(loading.held, prescribed, last.displacement + change)
             trial = newton.solve(start, expected)
         except ConvergenceError:
             self._set_tangent(tangent)
@@ -163,15 +145,32 @@ class Stepper:
         finally:
             residuals += newton.residuals
         self._points.commit()
-        loaded = elastic.any()
+        miss, peak = newton.residuals[0], max(last.peak, trial.stress_size)
         self._last = _Committed(
-            trial.displacement,
-            trial.internal_force,
-            factors,
-            trial.displacement - last.displacement if loaded else last.increment,
-            elastic if loaded else last.elastic_increment,
-            newton.residuals[0],
-            max(last.peak, trial.stress_size),
+            trial.displacement, trial.internal_force, factors, heading, miss, peak
+        )
+
+    def _predict(self, stiffness: Stiffness, factors: Array) -> tuple[Array, Array, float, float]:
+        """The first displacement, the heading, the residual to expect, and that of rounding.
+
+        Onward, the last tangent extrapolates, at no cost in cell solves. Where the load turns
+        back it would overshoot by far, and the elastic stiffness takes its place.
+        """
+        last, loading = self._last, self._discretisation.loading
+        force, prescribed = loading.force(factors), loading.displacement(factors)
+        moved = prescribed - loading.displacement(last.factors)
+        heading = stiffness.solve(force - loading.force(last.factors), moved, elastic=True)
+        sizes = np.sqrt(np.abs([stiffness.energy(heading), stiffness.energy(last.heading)]))
+        onward = stiffness.energy(heading, last.heading) > ONWARD * sizes.prod()
+        if heading.any() and not onward:
+            stiffness.set_tangent(None)
+        change = stiffness.solve(force - last.internal_force, moved)
+        reach = np.abs(last.displacement).max() + np.abs(heading).max()
+        return (
+            np.where(loading.held, prescribed, last.displacement + change),
+            heading if heading.any() else last.heading,
+            last.miss if onward else 0.0,
+            ROUNDING * reach * np.sqrt(stiffness.trace),
         )
 
     def _tangent(self) -> Array | None:

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from macro_solving import distorted_box, rollers, steps_of
+
+from fe2fft import Boundary, Elastic, Structure
+from fe2fft.macro import cholesky
+from fe2fft.macro.assembly import Assembler, Pattern
+from fe2fft.macro.discretisation import Discretisation
+from macro_models.meshing import box
+
+ELASTIC = Elastic(lam=1, mu=1)
+
+
+@pytest.fixture(params=["CHOLMOD", "CHOLMOD without METIS", "SuperLU"], autouse=True)
+def library(request, monkeypatch):
+    if request.param == "SuperLU":
+        monkeypatch.setattr(cholesky, "has_cholmod", lambda: False)
+    else:
+        pytest.importorskip("cvxopt")
+    if "without" in request.param:
+        monkeypatch.setattr(cholesky, "_dissection", lambda pattern, free: None)
+
+
+def test_factors_solve_and_refuse_what_is_not_positive_definite():
+    discretisation = Discretisation(Structure(distorted_box("tetra10"), rollers(3)))
+    pattern, n, free = (
+        Pattern(discretisation),
+        discretisation.n_points,
+        ~discretisation.loading.held,
+    )
+    tangent = np.tile(ELASTIC.stiffness, (n, 1, 1))
+    assembler = Assembler(discretisation, pattern, np.arange(n))
+    blocks = assembler.stiffness(tangent)
+    tangent[:20] *= -3
+    first, second = cholesky.factors(pattern, free, 2)
+    first.factorise(blocks)
+    with pytest.raises(ArithmeticError):
+        second.factorise(assembler.stiffness(tangent))
+    second.factorise(2 * blocks)
+
+    solution = np.random.default_rng(0).standard_normal(free.sum())
+    right = pattern.matrix(blocks).toarray()[np.ix_(free, free)] @ solution
+    assert np.allclose(first.solve(right), solution)
+    assert np.allclose(second.solve(right), solution / 2)
+
+
+def test_a_structure_without_a_free_unknown():
+    sheared = [Boundary("bottom", displacement=0), Boundary("top", displacement={"x": 1, "y": 0})]
+    (step,) = steps_of(Structure(box("quad", [1, 1], [1, 1]), sheared), ELASTIC)
+    assert step.reactions["top"] == pytest.approx({"x": 1, "y": 0})
