@@ -7,6 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from fe2fft.api.cell_result import CellResult
+from fe2fft.api.micro_fields import MicroFields
 from fe2fft.api.micro_solver import Material, MicroSolver, resolved, source_of
 from fe2fft.errors import ConvergenceError, InputError
 from fe2fft.materials.base import BaseLaw
@@ -16,7 +17,9 @@ from fe2fft.micro.embedding import natural_components, oriented_model
 from fe2fft.micro.fields import Fields
 from fe2fft.micro.model import CellModel
 from fe2fft.micro.path import Load, follow
-from fe2fft.tensors import NAMES, PAIRS, WEIGHTS, Array, to_tensor, to_tensor4
+from fe2fft.micro.recovery import Recovery, image_history
+from fe2fft.study.costs import PARTS, clocks, innermost
+from fe2fft.tensors import NAMES, PAIRS, WEIGHTS, Array, named, to_tensor, to_tensor4
 
 _ALL = tuple(range(6))
 
@@ -45,6 +48,7 @@ def solve_cell(
     model.prepare()
     seconds = {"setup": perf_counter() - start, "solve": 0.0}
 
+    before = clocks([model])
     start, total = perf_counter(), sum(load.steps for load in path)
     steps: list[tuple[Array, Array, int]] = []
     matrix, inside, failure = None, None, None
@@ -59,9 +63,10 @@ def solve_cell(
     except ConvergenceError as error:
         failure = error
     seconds["solve"] = perf_counter() - start
-    if fields and steps:
+    seconds |= zip(PARTS, (clocks([model]) - before).tolist(), strict=True)
+    if fields and steps and isinstance(material, MicroSolver):
         start = perf_counter()
-        inside = cell_fields(model, old, response)
+        inside, seconds["recovery"] = cell_fields(material, model, old, response)
         seconds["output"] = perf_counter() - start
 
     cell = material if isinstance(material, MicroSolver) else None
@@ -95,10 +100,35 @@ def checked_path(loads: Load | Sequence[Load]) -> list[Load]:
     return path
 
 
-def cell_fields(model: Model, old: States, response: Response) -> Fields | None:
-    """The fields of a step of `follow`; None for a law."""
-    inner = model.inner if isinstance(model, Turned) else model
-    return inner.fields(old[0], response.states[0]) if isinstance(inner, CellModel) else None
+def loads_through(strains: Array) -> list[Load]:
+    """A path with one step to each of the Mandel `strains` (steps, 6)."""
+    return [Load(named(strain)) for strain in strains]
+
+
+def replayed_fields(material: Material, strains: Array) -> MicroFields:
+    """The fields, after any recovery, of a point that went through the `strains` (steps, 6)."""
+    if isinstance(material, BaseLaw):
+        raise InputError("this point has a plain law, without a microstructure")
+    path = loads_through(strains) or [Load()]
+    fields = solve_cell(material, path, tangent=False).fields
+    assert fields is not None
+    return fields
+
+
+def cell_fields(
+    solver: MicroSolver, model: Model, old: States, response: Response
+) -> tuple[Fields, float]:
+    """The fields of a step of `follow`, and the seconds of their recovery without its planning."""
+    cell = innermost(model)
+    fields = cell.fields(old[0], response.states[0])
+    if solver.settings.recovery == "none" or solver.frequencies == solver.rve.phase.size:
+        return fields, 0.0
+    dim = cell.problem.dim if isinstance(cell, CellModel) else cell.dim
+    recovery = Recovery(solver.rve, solver.settings, solver.mask, dim)
+    start = perf_counter()
+    mean = response.strain[0] @ model.turn if isinstance(model, Turned) else response.strain[0]
+    recovery.improve(fields, mean, image_history(cell, old[0]))
+    return fields, perf_counter() - start
 
 
 def _within(load: Load, components: tuple[int, ...]) -> Load:

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fe2fft import tensors
+from fe2fft.api.cell import replayed_fields
+from fe2fft.api.micro_fields import MicroFields
 from fe2fft.api.micro_solver import model_for
 from fe2fft.api.regions import by_region, describe_materials
 from fe2fft.coupling.points import Points
 from fe2fft.coupling.signals import stop_on_signals
 from fe2fft.coupling.team import Team
-from fe2fft.errors import ConvergenceError, InputError, choice, suggestion
+from fe2fft.errors import ConvergenceError, InputError, choice, count, suggestion
 from fe2fft.tensors import Array
 
 
@@ -94,6 +96,18 @@ class MaterialPoints:
             self._points.commit()
             self._points.balance()
             self._publish()
+
+    def fields_at(self, element: int, point: int) -> MicroFields:
+        """The fields inside the cell of one point as last committed, after any `recovery`.
+
+        One rank solves that cell again along its history; the points are not touched.
+        """
+        with self._team.together():
+            index = count("element", element, least=0, most=self._shape[0] - 1) * self._shape[1]
+            index += count("point", point, least=0, most=self._shape[1] - 1)
+            strains = self._points.history(np.array([index]))[:, 0]
+            material = list(self._materials.values())[self._points.region[index]]
+            return self._team.on_root(lambda: replayed_fields(material, strains))
 
     def save(self, path: str | os.PathLike[str], /, **arrays: ArrayLike) -> None:
         """Write the committed history, and rank 0's `arrays`, to a checkpoint, atomically."""

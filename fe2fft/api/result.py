@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fe2fft.api.cell import replayed_fields
 from fe2fft.api.micro_fields import MicroFields
 from fe2fft.errors import InputError, choice, number, suggestion
 from fe2fft.io.lock import locked
@@ -126,6 +127,16 @@ class Result:
         """The fields of the cell at each probe that asked for them, at the last step."""
         return {name: MicroFields(fields) for name, (fields, _) in self.zooms.items()}
 
+    def fields_at(self, position: Sequence[float], step: int = -1) -> MicroFields:
+        """The fields inside the cell nearest to `position`, after any `recovery`.
+
+        The run's own micro-solver takes that cell through its strains again, up to `step`.
+        """
+        point = self._discretisation.nearest_point(position)
+        region = self._discretisation.regions(list(self.materials))[point]
+        strains = np.array([one.strain[point] for one in self._steps[: self._index(step) + 1]])
+        return replayed_fields(list(self.materials.values())[region], strains)
+
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds. Its steps are the result's own: copy them to change them."""
         materials = [
@@ -195,11 +206,8 @@ class Result:
         """
         moves = ("displacement", *(f"displacement_{axis}" for axis in "xyz"[: self.mesh.dim]))
         name = field_name(field, (*FIELDS, *moves))
-        done = len(self._steps)
-        if not isinstance(step, Integral) or not -done <= step < done:
-            raise InputError(f"step = {step!r} is no index into the {done} finished steps")
         surface = Surface(self._discretisation)
-        drawing = surface.field(self._steps[step], name, number("magnify", magnify))
+        drawing = surface.field(self._steps[self._index(step)], name, number("magnify", magnify))
         return _draw(drawing, ax, cmap=cmap, limits=limits, view=view)
 
     def plot_convergence(self, ax: "Axes | None" = None) -> "Axes":
@@ -230,6 +238,12 @@ class Result:
         if "Reactions" in facts:
             parts.append(f"reactions {facts['Reactions']}")
         return f"<Result: {'; '.join(parts)}>"
+
+    def _index(self, step: int) -> int:
+        done = len(self._steps)
+        if not isinstance(step, Integral) or not -done <= step < done:
+            raise InputError(f"step = {step!r} is no index into the {done} finished steps")
+        return int(step % done)
 
     def _step_rows(self) -> list[dict[str, Any]]:
         """The `steps` of the summary, each made once. Arrays of other steps are forgotten."""

@@ -177,7 +177,8 @@ class Run:
         """Bring the result and its folder up to date."""
         result.extra["balance"] = simulation.balance()
         result.seconds = dict(self._spent)
-        result.seconds["solve"] += simulation.seconds
+        for phase, seconds in {"solve": simulation.seconds, **simulation.parts()}.items():
+            result.seconds[phase] = result.seconds.get(phase, 0.0) + seconds
         if self.folder:
             result.seconds["output"] += self.folder.seconds
             self.folder.update(result, simulation.steps)

@@ -4,10 +4,13 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from fe2fft.api.job import Job
 from fe2fft.coupling.points import Points
 from fe2fft.coupling.team import Team
 from fe2fft.macro.stepping import Step, Stepper
+from fe2fft.study.costs import PARTS, clocks
 from fe2fft.tensors import GRADIENT_COMPONENTS, Array
 
 
@@ -30,6 +33,7 @@ class Simulation:
         self.seconds = 0.0
         """The time spent in load steps."""
         self._waited = 0.0
+        self._parts = np.zeros(len(PARTS))
 
     def resume(self, steps: list[Step], snapshot: Mapping[str, Array]) -> None:
         """Go on after `steps`. The points must have their state of that moment."""
@@ -58,8 +62,12 @@ class Simulation:
             "moved_points": self.points.moved,
         }
 
+    def parts(self) -> dict[str, float]:
+        """A rank's mean seconds of load steps in the law, the FFTs and the Green operator."""
+        return dict(zip(PARTS, (self.team.sum(self._parts) / self.team.size).tolist(), strict=True))
+
     def _advance(self) -> None:
-        start, waited = time.perf_counter(), self.team.waited
+        start, waited, before = time.perf_counter(), self.team.waited, clocks(self.points.models)
         try:
             with self.team.together():
                 self.points.balance()
@@ -71,3 +79,4 @@ class Simulation:
         finally:
             self.seconds += time.perf_counter() - start
             self._waited += self.team.waited - waited
+            self._parts += clocks(self.points.models) - before

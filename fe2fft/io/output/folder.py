@@ -19,6 +19,7 @@ _LIST_HEADER = "# format 1: the files that fe2fft wrote here, and that overwriti
 _USUAL_FILES = (
     "summary.json",
     "history.csv",
+    "variants.csv",
     "report.html",
     "load_curve.png",
     "convergence.png",

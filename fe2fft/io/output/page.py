@@ -39,6 +39,10 @@ class Html(str):
     """Markup, which is not escaped again."""
 
 
+class Quantity(str):
+    """A number with its unit, as text."""
+
+
 def escape(value: object) -> Html:
     return value if isinstance(value, Html) else Html(html.escape(shown(value)))
 
@@ -96,7 +100,7 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
     """Columns that hold numbers are set flush right. A long or wide table scrolls."""
     body = list(rows)
     kinds = [
-        "number" if any(isinstance(row[column], Real) for row in body) else ""
+        "number" if any(isinstance(row[column], Real | Quantity) for row in body) else ""
         for column in range(len(header))
     ]
 

@@ -81,6 +81,8 @@ def _chart(chart: Chart, ax: Axes) -> None:
         label = f" {label}" if label.startswith("_") else label
         ax.plot(line.x, line.y, marker="o" if len(line.x) <= 80 else "", markersize=4, label=label)
     ax.set(xlabel=chart.x_label.replace("$", r"\$"), ylabel=chart.y_label)
+    if chart.log_x:
+        ax.set_xscale("log")
     if chart.log_y:
         ax.set_yscale("log")
     if any(line.label for line in chart.lines):

@@ -39,6 +39,7 @@ class Chart:
     y_label: str
     lines: list[Line]
     log_y: bool = False
+    log_x: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,9 +53,9 @@ def _panel(drawing: Drawing, width: int) -> Image.Image:
 
 def _chart(chart: Chart) -> Image.Image:
     box = left, top, right, bottom = 100, 16, _WIDTH - 24, 356
-    xs = [line.x for line in chart.lines]
+    xs = [np.log10(line.x) if chart.log_x else line.x for line in chart.lines]
     ys = [np.log10(line.y) if chart.log_y else line.y for line in chart.lines]
-    x_low, x_high, x_ticks = _axis(xs, False)
+    x_low, x_high, x_ticks = _axis(xs, chart.log_x)
     y_low, y_high, y_ticks = _axis(ys, chart.log_y)
 
     def across(x: Array | float) -> Array:

@@ -1,0 +1,114 @@
+"""The result of a comparison of micro-solver variants."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from fe2fft.errors import InputError, choice
+from fe2fft.io.output import comparison as files
+from fe2fft.io.output.comparison import Entry
+from fe2fft.io.output.comparison_report import report
+from fe2fft.io.output.folder import Folder, PathLike, claim_folder
+from fe2fft.io.output.pictures import comparison as pictures
+from fe2fft.io.output.summary import PHASES, heading, plain, to_json
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Comparison:
+    """A table with a row for each variant, and for each fraction of a sweep."""
+
+    def __init__(self, materials: Mapping[str | None, Any], ranks: int, root: bool) -> None:
+        self.status = "running"
+        self.message: str | None = None
+        """Why it is not complete."""
+        self.seconds = dict.fromkeys(PHASES, 0.0)
+        self.ranks = ranks
+        self.settings: dict[str, Any] = {
+            "materials": [{"region": region} | one.describe() for region, one in materials.items()]
+        }
+        self.folder: Path | None = None
+        """Where it was last written."""
+        self._entries: list[Entry] = []
+        self._materials = materials
+        self._root = root
+
+    @property
+    def reference(self) -> dict[str, Any] | None:
+        """The row of the full solution."""
+        return self._entries[0].row if self._entries else None
+
+    @property
+    def variants(self) -> list[dict[str, Any]]:
+        """The rows, as `pandas.DataFrame` takes them. What a failed variant lacks is None."""
+        return [entry.row for entry in self._entries[1:]]
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        rows = [e.row | {"settings": e.settings, "steps": e.steps} for e in self._entries]
+        body = {
+            "message": self.message,
+            "ranks": self.ranks,
+            "reference": rows[0] if rows else None,
+            "variants": rows[1:],
+        }
+        return heading("compare", self.status, self.settings, self.seconds) | plain(body)
+
+    def account(self) -> str:
+        """The main columns as text, why any variant failed, and where the files are."""
+        lines = files.text_table([entry.row for entry in self._entries])
+        if self.folder is not None:
+            lines.append(f"Files: {self.folder}: report.html, summary.json, {files.TABLE}")
+        return "\n".join([f"{files.headline(self.summary())}.", *lines])
+
+    def write(self, folder: PathLike, *, overwrite: bool = False, fields: bool = True) -> None:
+        """Write the summary, the table and the report; with `fields`, that shows them.
+
+        Under MPI the first rank writes and the others return at once.
+        """
+        if self._root:
+            self._write(claim_folder(folder, overwrite=overwrite), fields)
+            self.folder = Path(folder).expanduser()
+
+    def plot_errors(
+        self, error: str = "macro_error", ax: "Axes | None" = None, *, against: str = "fraction"
+    ) -> "Axes":
+        """Plot a column of errors against `fraction` or `seconds`, a line for each sweep."""
+        from fe2fft.io.output.pictures.axes import draw
+
+        error = choice("error", error, files.error_columns(self._finished()[0].row))
+        against = choice("against", against, ("fraction", "seconds"))
+        return draw(pictures.error_chart(files.sweeps(self._entries), error, against), ax)
+
+    def plot_load_curves(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the main load curve of the reference and of each variant."""
+        from fe2fft.io.output.pictures.axes import draw
+
+        return draw(pictures.load_charts(files.histories(self._finished()))[0], ax)
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {files.headline(self.summary()).lower()}>"
+
+    def _add(self, entry: Entry) -> None:
+        self._entries.append(entry)
+        self.seconds["setup"] += entry.row["setup_seconds"] or 0.0
+        self.seconds["solve"] += entry.row["seconds"] or 0.0
+
+    def _finished(self) -> list[Entry]:
+        if not self._entries:
+            raise InputError("there is nothing to plot: the reference was not solved")
+        return self._entries
+
+    def _write(self, folder: Folder, fields: bool) -> None:
+        start = perf_counter()
+        # The summary is first as well as last: a full disk must not cost the numbers.
+        folder.write("summary.json", to_json(self.summary()))
+        if self._entries:
+            folder.write(files.TABLE, files.table_csv(self._entries))
+        if self.status != "running":
+            page = report(self.summary(), self._entries, self._materials, fields)
+            folder.write("report.html", page)
+            self.seconds["output"] += perf_counter() - start
+            folder.write("summary.json", to_json(self.summary()))

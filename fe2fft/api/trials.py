@@ -1,0 +1,203 @@
+"""Solving one candidate of a comparison, on a load path or in a structure, and timing it."""
+
+import gc
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from fe2fft.api.cell import loads_through, solve_cell
+from fe2fft.api.cell_result import CellResult
+from fe2fft.api.job import Job
+from fe2fft.api.micro_solver import MicroSolver, model_for
+from fe2fft.api.regions import Materials
+from fe2fft.api.run import solve
+from fe2fft.coupling.team import Team
+from fe2fft.io.output.comparison import Entry
+from fe2fft.io.output.pictures.comparison import CellViews, pattern_views, structure_views
+from fe2fft.io.output.pictures.surface import Surface
+from fe2fft.macro.stepping import Step
+from fe2fft.micro.path import Load
+from fe2fft.micro.rve import RVE
+from fe2fft.study.costs import PARTS
+from fe2fft.study.deviations import CellAnswer, cell_errors, micro_error, structure_errors
+from fe2fft.tensors import to_mandel
+
+SHORT_SECONDS = 0.25
+REPEATS = 5
+"""A solve that is shorter than SHORT_SECONDS is timed this often, and the median counts."""
+
+OnStep = Callable[[int, int], None]
+
+
+class Trials(Protocol):
+    """The first solve is the reference for all later ones. All ranks call it together."""
+
+    errors: tuple[str, ...]
+    """The columns that it measures."""
+    steps: int
+
+    def solve(self, build: Callable[[], Materials], on_step: OnStep) -> Entry: ...
+
+    def describe(self) -> dict[str, Any]: ...
+
+
+@dataclass
+class _Watched:
+    """The reference's cell, against which the others are measured and drawn."""
+
+    answer: CellAnswer
+    views: CellViews
+
+    @classmethod
+    def of(cls, result: CellResult) -> "_Watched":
+        assert result._fields is not None
+        return cls(_answer(result), CellViews.of(result._fields))
+
+
+class PathTrials:
+    """One cell on a load path. Only the first rank solves, so that no other disturbs its time."""
+
+    errors: tuple[str, ...] = ("macro_error", "micro_error", "path_error", "strain_error")
+
+    def __init__(self, loads: Sequence[Load], team: Team) -> None:
+        self.loads, self.team = loads, team
+        self.steps = sum(load.steps for load in loads)
+        self._reference: _Watched | None = None
+
+    def describe(self) -> dict[str, Any]:
+        return {"load": [vars(load) for load in self.loads]}
+
+    def solve(self, build: Callable[[], Materials], on_step: OnStep) -> Entry:
+        return _on_root(self.team, lambda: self._solve(build()[None], on_step))
+
+    def _solve(self, solver: MicroSolver, on_step: OnStep) -> Entry:
+        gc.collect()
+        result = solve_cell(solver, self.loads, tangent=False, on_step=on_step)
+        reference = self._reference = self._reference or _Watched.of(result)
+        costs = _costs(
+            result.seconds,
+            lambda: solve_cell(result.material, self.loads, tangent=False, fields=False).seconds,
+        )
+        analysis = "plane-strain" if solver.rve.dim == 2 else "3d"
+        entry = _entry(result, analysis, reference)
+        entry.row |= costs | cell_errors(_answer(result), reference.answer)
+        entry.row["iterations"] = int(result.iterations.sum())
+        entry.steps = result.summary()["steps"]
+        return entry
+
+
+class StructureTrials:
+    """A two-scale run. Each solver also replays its own strains at the reference's most strained
+    point, which gives fields to measure and to draw."""
+
+    errors: tuple[str, ...] = (
+        *("macro_error", "micro_error", "reaction_error", "displacement_error"),
+        *("stress_error", "reported_error"),
+    )
+
+    def __init__(self, job: Job, team: Team, comm: Any) -> None:
+        self.job, self.team, self.comm = job, team, comm
+        self.steps = len(job.load_factors)
+        self._steps: list[Step] = []
+        self._point: int | None = None
+        self._reference: _Watched | None = None
+
+    def describe(self) -> dict[str, Any]:
+        job, point = self.job, self._point
+        return {
+            "macro": job.discretisation.structure.describe(),
+            "load_factors": job.load_factors,
+            "points": len(job.region),
+            "watched_point": None if point is None else job.discretisation.coordinates[point],
+        }
+
+    def solve(self, build: Callable[[], Materials], on_step: OnStep) -> Entry:
+        team, discretisation = self.team, self.job.discretisation
+        structure = discretisation.structure
+        options: dict[str, Any] = {"load_factors": self.job.load_factors, "comm": self.comm}
+        with team.together(stoppable=True), team.interruptible():
+            materials = build()
+        gc.collect()
+        result = solve(structure, materials, on_step=on_step, **options)
+        costs = _costs(
+            team.bcast(result.seconds),
+            lambda: solve(structure, result.materials, **options).seconds,
+        )
+        steps = result._steps
+        if self._point is None:
+            self._steps, self._point = steps, self._most_strained(steps, materials)
+        solver = list(result.materials.values())[self.job.region[self._point]]
+
+        def measure() -> Entry:
+            strains = np.array([step.strain[self._point] for step in steps])
+            cell = solve_cell(solver, loads_through(strains), tangent=False)
+            reference = self._reference = self._reference or _Watched.of(cell)
+            entry = _entry(cell, structure.analysis, reference)
+            length = float(np.linalg.norm(np.ptp(discretisation.mesh.points, axis=0)))
+            entry.row |= costs | structure_errors(
+                steps, self._steps, discretisation.weights, length, reference.answer.modulus
+            )
+            entry.row |= {
+                "micro_error": micro_error(_answer(cell), reference.answer),
+                "reported_error": (result.error or {}).get("measured"),
+                "iterations": int(result.iterations.sum()),
+            }
+            entry.steps = result.summary()["steps"]
+            plastic = bool(self._steps[-1].plastic_strain.any())
+            entry.body = structure_views(Surface(discretisation), steps[-1], plastic)
+            return entry
+
+        return _on_root(team, measure)
+
+    def _most_strained(self, steps: list[Step], materials: Materials) -> int:
+        cells = np.array([isinstance(one, MicroSolver) for one in materials.values()])
+        peak = np.max([np.linalg.norm(step.strain, axis=1) for step in steps], axis=0)
+        peak = np.where(cells[self.job.region], peak, -1.0)
+        # Of points that tie by symmetry, the same one whatever the ranks.
+        return int(np.argmax(peak >= (1 - 1e-4) * peak.max()))
+
+
+def _on_root(team: Team, work: Callable[[], Entry]) -> Entry:
+    entry = None
+    with team.together(stoppable=True):
+        if team.root:
+            with team.interruptible():
+                entry = work()
+    return team.bcast(entry)
+
+
+def _costs(first: dict[str, float], again: Callable[[], dict[str, float]]) -> dict[str, Any]:
+    runs = [first]
+    if first["solve"] < SHORT_SECONDS:
+        runs += [again() for _ in range(REPEATS - 1)]
+    median = sorted(runs, key=lambda seconds: seconds["solve"])[len(runs) // 2]
+    parts = {f"{part}_seconds": median.get(part) for part in PARTS}
+    return parts | {"seconds": median["solve"], "setup_seconds": first["setup"], "runs": len(runs)}
+
+
+def _entry(result: CellResult, analysis: str, reference: _Watched) -> Entry:
+    """What the solver and the fields of `result` tell."""
+    solver = result.material
+    assert result._fields is not None
+    row = {
+        "frequencies": solver.frequencies,
+        "recovery_seconds": result.seconds.get("recovery", 0.0),
+        "state_bytes": 8 * model_for(solver, analysis).state_size,
+    }
+    return Entry(
+        row,
+        settings=solver.describe(),
+        voxels=solver.rve.phase.size,
+        pattern=pattern_views(solver.mask),
+        cell=reference.views.maps(result._fields),
+    )
+
+
+def _answer(result: CellResult) -> CellAnswer:
+    assert result._fields is not None
+    rve: RVE = result.material.rve
+    modulus = max(float(law.stiffness.max()) for law in rve.laws)
+    strain, stress = to_mandel(result.strain), to_mandel(result.stress)
+    return CellAnswer(strain, stress, result._fields.stress, modulus)

@@ -1,0 +1,25 @@
+"""`fe2fft compare`: the variants of a case against the full solution."""
+
+from pathlib import Path
+
+from fe2fft.cli.console import say
+from fe2fft.cli.progress import Progress
+from fe2fft.coupling.signals import stop_on_signals
+from fe2fft.errors import Stopped
+
+
+def compare(case_path: Path, out: Path, overwrite: bool) -> None:
+    """Every error is raised on all ranks."""
+    with stop_on_signals():  # before the slow imports
+        from fe2fft.api import comparison
+
+        try:
+            with Progress() as progress:
+                result = comparison.compare(
+                    case_path, out=out, overwrite=overwrite, on_step=progress
+                )
+        except Stopped as error:
+            if error.result is not None:
+                say(error.result.account())
+            raise
+        say(result.account())

@@ -1,0 +1,166 @@
+"""The table of a comparison: its rows, as CSV and as text."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+from fe2fft.io.output.account import counted
+from fe2fft.io.output.pictures.drawings import Map, Patches
+from fe2fft.io.output.spreadsheet import to_csv
+from fe2fft.io.output.summary import Summary
+
+TABLE = "variants.csv"
+
+Row = dict[str, Any]
+
+_COSTS = (
+    *("iterations", "seconds", "speedup", "law_seconds", "fft_seconds", "green_seconds"),
+    *("recovery_seconds", "setup_seconds", "runs", "state_bytes"),
+)
+_TITLES = {
+    "name": "variant",
+    "seconds": "time",
+    "speedup": "speed-up",
+    "fft_seconds": "FFTs",
+    "green_seconds": "Green",
+    "setup_seconds": "set-up",
+    "state_bytes": "state",
+}
+_VERDICTS = {"running": "Running after", "completed": "Compared", "stopped": "Stopped after"}
+
+
+@dataclass(eq=False)
+class Entry:
+    """What is kept of one solve. Its drawings match those of the reference one by one."""
+
+    row: Row
+    settings: dict[str, Any]
+    voxels: int = 0
+    series: int = -1
+    """Shared by the members of a sweep."""
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    pattern: list[Map] = field(default_factory=list)
+    cell: list[Map] = field(default_factory=list)
+    body: list[Patches] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        return label(self.row)
+
+
+def complete_row(name: str, entry: Entry, reference: Entry, errors: Sequence[str]) -> Row:
+    """All columns in their order. Where no fraction was asked for, it is the share that is kept."""
+    known, settings = entry.row, entry.settings
+    fraction, grid, kept = settings.get("fraction"), settings.get("grid"), known.get("frequencies")
+    if fraction is None and kept:
+        fraction = kept / entry.voxels
+    if known.get("seconds"):
+        known = known | {"speedup": reference.row["seconds"] / known["seconds"]}
+    return {
+        "name": name,
+        "pattern": settings.get("pattern"),
+        "fraction": fraction,
+        "grid": "x".join(map(str, grid)) if isinstance(grid, list | tuple) else grid,
+        "recovery": settings.get("recovery"),
+        **{key: known.get(key) for key in ("frequencies", *errors, *_COSTS)},
+        "status": known.get("status", "completed"),
+        "message": known.get("message"),
+    }
+
+
+def error_columns(row: Row) -> list[str]:
+    return [key for key in row if key.endswith("_error")]
+
+
+def label(row: Row) -> str:
+    fraction = row["fraction"]
+    return row["name"] if fraction in (None, 1) else f"{row['name']}, {_percent(fraction)}"
+
+
+def sweeps(entries: Sequence[Entry]) -> list[list[Row]]:
+    """The rows of each variant, without the reference."""
+    groups = groupby(entries[1:], key=lambda entry: entry.series)
+    return [[entry.row for entry in members] for _, members in groups]
+
+
+def histories(entries: Sequence[Entry]) -> list[tuple[str, list[dict[str, Any]]]]:
+    """The name and the steps of each solve that was finished."""
+    return [(entry.label, entry.steps) for entry in entries if entry.steps]
+
+
+def table_csv(entries: Sequence[Entry]) -> str:
+    """The variants, then the reference: so row i is entry i of the summary's `variants`."""
+    rows = [list(entry.row.values()) for entry in (*entries[1:], entries[0])]
+    return to_csv(list(entries[0].row), rows)
+
+
+def headline(summary: Summary) -> str:
+    if summary["status"] not in _VERDICTS:
+        return "The full solution did not converge"
+    variants = summary["variants"]
+    failed = sum(row["status"] == "failed" for row in variants)
+    subject = "a structure" if "macro" in summary["settings"] else "a load path"
+    text = f"{_VERDICTS[summary['status']]} {counted(len(variants), 'variant')} on {subject}"
+    return f"{text}; {failed} failed" if failed else text
+
+
+def title(key: str) -> str:
+    return _TITLES.get(key) or key.removesuffix("_seconds").replace("_", " ")
+
+
+def shown(key: str, value: Any) -> str:
+    """An entry of the table, as people write it."""
+    if value is None:
+        return "-"
+    styles: Mapping[str, Callable[[Any], str]] = {
+        "error": _percent,
+        "fraction": _percent,
+        "seconds": _time,
+        "speedup": _digits,
+        "bytes": _bytes,
+    }
+    style = styles.get(key.rpartition("_")[2])
+    if style is not None:
+        return style(value)
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def text_table(rows: Sequence[Row]) -> list[str]:
+    if not rows:
+        return []
+    errors = ["macro_error", "micro_error"]
+    if "reaction_error" in rows[0]:
+        errors = ["reaction_error", "displacement_error", "stress_error", "micro_error"]
+    keys = ["name", "fraction", *errors, "iterations", "seconds", "speedup"]
+    cells = [[title(key) for key in keys], *([shown(k, row[k]) for k in keys] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = [
+        "  ".join(["", name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+        for name, *rest in cells
+    ]
+    # Names come from files, and must not reach the terminal as control codes.
+    lines += failures(rows)
+    return ["".join(letter if letter.isprintable() else " " for letter in line) for line in lines]
+
+
+def failures(rows: Sequence[Row]) -> list[str]:
+    return [f"Failed: {label(row)}: {row['message']}" for row in rows if row["status"] == "failed"]
+
+
+def _digits(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if value >= 10**digits - 0.5 else f"{value:.{digits}g}"
+
+
+def _percent(ratio: float) -> str:
+    exact = round(100 * ratio, 2)
+    return f"{exact:g} %" if exact / 100 == ratio else f"{_digits(100 * ratio)} %"
+
+
+def _time(seconds: float) -> str:
+    return f"{_digits(1000 * seconds)} ms" if 0 < seconds < 0.9995 else f"{_digits(seconds)} s"
+
+
+def _bytes(count: int) -> str:
+    power = min((len(str(count)) - 1) // 3, 3)
+    return f"{_digits(count / 1000**power)} {('B', 'kB', 'MB', 'GB')[power]}"

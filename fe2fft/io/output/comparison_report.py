@@ -1,0 +1,115 @@
+"""`report.html` of a comparison."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fe2fft.io.output import cells, page
+from fe2fft.io.output.comparison import (
+    Entry,
+    Row,
+    error_columns,
+    failures,
+    headline,
+    histories,
+    shown,
+    sweeps,
+    title,
+)
+from fe2fft.io.output.pictures import comparison as pictures
+from fe2fft.io.output.pictures.png import png
+from fe2fft.io.output.summary import Summary
+
+_COSTS = (
+    *("iterations", "seconds", "speedup", "law_seconds", "fft_seconds", "green_seconds"),
+    *("recovery_seconds", "setup_seconds", "state_bytes"),
+)
+_ON_A_PATH = (
+    "Macro and micro error are those of the mean stress and, averaged, of each voxel's stress, at "
+    "the last step and after any recovery. Path and strain error are the worst of all steps."
+)
+_IN_A_STRUCTURE = (
+    "Macro error is that of the stress in the body at the last step, and micro error that of the "
+    "voxels of the most strained cell, after any recovery. The others are root mean squares over "
+    "all steps. The reported error is the stress error that the run itself states."
+)
+_TIMES = (
+    "Time is that of the load steps; law, FFTs and Green operator are parts of it. Recovery and "
+    "set-up (pattern, table, plans, compiling, sizing) come on top. State is what a yielded point "
+    "of a structure holds."
+)
+_SCALES = (
+    "At the last step. All variants share the colour scales, which leave out a variant's most "
+    "extreme 0.5 % of values."
+)
+
+
+def report(
+    summary: Summary, entries: Sequence[Entry], materials: Mapping[Any, Any], fields: bool
+) -> str:
+    rows = [entry.row for entry in entries]
+    notices = [*filter(None, [summary["message"]]), *failures(rows)]
+    parts = [page.notice(text) for text in notices]
+    if entries:
+        parts += [_tables(rows), _charts(entries)]
+    distinct = {id(material): material for material in materials.values()}
+    phases = filter(None, map(cells.microstructure_picture, distinct.values()))
+    parts.append(page.section("Microstructure", *(page.figure(*one) for one in phases)))
+    if entries:
+        parts += _variants(summary, entries, fields)
+    settings = summary["settings"] | {"reference": entries[0].settings if entries else None}
+    parts.append(page.section("Settings", page.settings(settings | {"ranks": summary["ranks"]})))
+    return page.page(headline(summary), *parts)
+
+
+def _tables(rows: Sequence[Row]) -> page.Html:
+    def table(keys: Sequence[str]) -> page.Html:
+        keys = [key for key in keys if any(row[key] not in (None, "none") for row in rows)]
+        words = ("name", "pattern", "recovery")
+        body = [
+            [(str if key in words else page.Quantity)(shown(key, row[key])) for key in keys]
+            for row in rows
+        ]
+        return page.table([title(key) for key in keys], body)
+
+    sizes = ["name", "pattern", "fraction", "frequencies", "grid", "recovery"]
+    meaning = _IN_A_STRUCTURE if "reaction_error" in rows[0] else _ON_A_PATH
+    errors = page.section(
+        "Errors", table([*sizes, *error_columns(rows[0])]), page.tag("p", meaning)
+    )
+    costs = page.section("Costs", table(["name", "fraction", *_COSTS]), page.tag("p", _TIMES))
+    return page.Html(errors + costs)
+
+
+def _charts(entries: Sequence[Entry]) -> page.Html:
+    errors = ["macro_error", "micro_error"]
+    if "reaction_error" in entries[0].row:
+        errors = ["reaction_error", "displacement_error", "stress_error", "micro_error"]
+    sections = []
+    for against, heading in (("fraction", "fraction"), ("seconds", "time")):
+        charts = [pictures.error_chart(sweeps(entries), error, against) for error in errors]
+        charts = [chart for chart in charts if any(len(line.x) for line in chart.lines)]
+        caption = f"Errors as plain ratios, against the {heading}; a line is a sweep."
+        if against == "seconds":
+            caption += f" The reference takes {shown('seconds', entries[0].row['seconds'])}."
+        figure = page.figure(png(charts) if charts else None, caption)
+        sections.append(page.section(f"Error against {heading}", figure))
+    curves = png(pictures.load_charts(histories(entries)))
+    sections.append(page.section("Load curves", page.figure(curves, "All solves, overlaid.")))
+    return page.Html("".join(sections))
+
+
+def _variants(summary: Summary, entries: Sequence[Entry], fields: bool) -> list[page.Html]:
+    reference, finished = entries[0], [entry for entry in entries[1:] if entry.steps]
+    bodies = pictures.side_by_side(reference.body, [entry.body for entry in finished])
+    insides = pictures.side_by_side(reference.cell, [entry.cell for entry in finished])
+    where = "The cell."
+    if point := summary["settings"].get("watched_point"):
+        where = f"The most strained cell, at ({', '.join(f'{x:.4g}' for x in point)})."
+    sections = []
+    for entry, body, inside in zip(finished, bodies, insides, strict=True):
+        figures = [page.figure(png(entry.pattern), "The pattern.")] if entry.pattern else []
+        for views, caption in ((body, "The structure."), (inside, where)):
+            if views and fields:
+                figures.append(page.figure(png(views, 3), f"{caption} {_SCALES}"))
+        sections.append(page.section(entry.label, *figures))
+    return sections

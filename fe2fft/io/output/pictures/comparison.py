@@ -1,0 +1,132 @@
+"""What a comparison shows: errors, overlaid load curves, and fields beside the reference's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from fe2fft.io.output.pictures import curves, voxels
+from fe2fft.io.output.pictures.drawings import (
+    Chart,
+    Line,
+    Map,
+    Patches,
+    limits_of,
+    strongest_components,
+)
+from fe2fft.io.output.pictures.surface import Surface
+from fe2fft.macro.stepping import Step
+from fe2fft.micro.fields import Fields
+from fe2fft.tensors import Array
+
+View = Map | Patches
+
+_MOST_PLANES = 2
+_SHOWN = 99.5  # per cent of a variant's values that lie within the colour scale
+
+
+@dataclass(frozen=True)
+class CellViews:
+    """Which fields of a cell are drawn: the strongest stress component, and any plastic strain."""
+
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, reference: Fields) -> Self:
+        shape = reference.plastic_strain.shape
+        stress = voxels.sections(shape)[0].cut(reference.stress, len(shape))
+        mean = np.abs(stress).mean(axis=(0, 1))
+        level = np.round(mean / mean.max(), 1) if mean.any() else mean  # ties go to xx
+        plastic = ("plastic_strain",) if reference.plastic_strain.any() else ()
+        return cls((f"stress_{strongest_components(level)[0]}", *plastic))
+
+    def maps(self, fields: Fields) -> list[Map]:
+        """Copies, which do not keep the fields alive."""
+        planes = voxels.sections(fields.plastic_strain.shape)[:_MOST_PLANES]
+        drawn = [one for name in self.names for one in voxels.field_maps(fields, name, planes)]
+        return [replace(one, values=one.values.astype(np.float32)) for one in drawn]
+
+
+def pattern_views(mask: Array | None) -> list[Map]:
+    if mask is None or mask.all():
+        return []
+    return [voxels.pattern_map(mask, plane) for plane in voxels.sections(mask.shape)[:_MOST_PLANES]]
+
+
+def structure_views(surface: Surface, step: Step, plastic: bool) -> list[Patches]:
+    return [surface.field(step, name) for name in ("von_mises", "plastic_strain")[: 1 + plastic]]
+
+
+def side_by_side(reference: Sequence[View], variants: Sequence[Sequence[View]]) -> list[list[View]]:
+    """For each variant, a row for each view: its own, the reference's and their difference.
+
+    A view has one colour scale in all variants, and so has its difference.
+    """
+    sheets: list[list[View]] = [[] for _ in variants]
+    for index, full in enumerate(reference):
+        own = [views[index] for views in variants]
+        gaps = [np.abs(view.values - full.values) for view in own]
+        bulks = [np.percentile(view.values, [100 - _SHOWN, _SHOWN]) for view in own]
+        limits = limits_of(np.array(full.limits), *bulks)
+        widest = max(float(np.percentile(gap, _SHOWN)) for gap in gaps) if gaps else 0.0
+        gap_limits = (0.0, max(widest, 1e-4 * (limits[1] - limits[0])))
+        for sheet, view, gap in zip(sheets, own, gaps, strict=True):
+            sheet += [
+                replace(view, limits=limits),
+                replace(full, title="reference", limits=limits),
+                replace(view, title="absolute difference", values=gap, limits=gap_limits),
+            ]
+    return sheets
+
+
+def error_chart(sweeps: Sequence[Sequence[Mapping[str, Any]]], error: str, against: str) -> Chart:
+    """Both axes are logarithmic, so an error of zero is left out."""
+    lines = []
+    for rows in sweeps:
+        shown = [row for row in rows if row[error] and row[against]]
+        shown.sort(key=lambda row: row["fraction"] or 0.0)
+        x, y = (np.array([row[key] for row in shown], dtype=float) for key in (against, error))
+        lines.append(Line(rows[0]["name"], x, y))
+    x_label = "fraction of the frequencies" if against == "fraction" else "time of the solve, s"
+    return Chart(x_label, error.replace("_", " "), lines, log_y=True, log_x=True)
+
+
+def load_charts(histories: Sequence[tuple[str, curves.Steps]]) -> list[Chart]:
+    """The reference's main curves, the first of `histories`, each overlaid with the others'."""
+    full = histories[0][1]
+
+    def overlaid(x_label: str, y_label: str, charts: list[Chart]) -> Chart:
+        pairs = zip(histories, charts, strict=True)
+        return Chart(x_label, y_label, [replace(c.lines[0], label=h[0]) for h, c in pairs])
+
+    if "reactions" not in full[0]:
+        return [
+            overlaid(
+                f"strain {name}",
+                f"stress {name}",
+                [curves.stress_strain_chart(steps, [name]) for _, steps in histories],
+            )
+            for name in _labels(curves.stress_strain_chart(full))[:2] or ["xx"]
+        ]
+    charts = [
+        overlaid(
+            "load factor",
+            f"reaction {name}",
+            [curves.reaction_chart(steps, [name]) for _, steps in histories],
+        )
+        for name in _labels(curves.reaction_chart(full))[:2]
+    ]
+    probe = curves.main_ones(curves.series(full, "probes"), most=1)
+    lines = []
+    for name, steps in histories:
+        moved = [step["max_displacement"] for step in steps]
+        x = curves.series(steps, "probes")[probe[0]] if probe else moved
+        lines.append(Line(name, np.r_[0.0, x], np.r_[0.0, [s["load_factor"] for s in steps]]))
+    x_label = f"displacement {probe[0]}" if probe else "largest displacement"
+    return [*charts, Chart(x_label, "load factor", lines)]
+
+
+def _labels(chart: Chart) -> list[str]:
+    """The largest curve first."""
+    return [line.label for line in sorted(chart.lines, key=lambda line: -np.abs(line.y).max())]

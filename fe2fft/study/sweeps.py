@@ -1,0 +1,66 @@
+"""The variants of a comparison: checked, and with each sweep spread into its fractions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from fe2fft.errors import InputError, suggestion
+from fe2fft.micro.settings import Settings
+
+SHARED = ("scheme", "derivative", "tangent", "tolerance", "threads")
+"""The settings that the reference has too, and that a variant takes from it unless it says."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    name: str
+    keys: dict[str, Any]
+    """The keywords of its micro-solver, or `load` alone for a saved one."""
+    series: int
+    """The number of its variant, which the members of a sweep share."""
+
+
+def candidates(variants: Any, shared: Mapping[str, Any]) -> list[Candidate]:
+    """`variants` is a list of dicts, each with its `name`, or a dict of them by name."""
+    if isinstance(variants, Mapping) and all(isinstance(v, Mapping) for v in variants.values()):
+        variants = [{**keys, "name": name} for name, keys in variants.items()]
+    listed = isinstance(variants, Sequence) and all(isinstance(v, Mapping) for v in variants)
+    if not listed or not variants:
+        raise InputError(
+            'variants must be a list of dicts such as {"name": "coarse", "grid": 32}, or a dict '
+            f"of them by name, not {variants!r:.80}"
+        )
+    result = []
+    for series, variant in enumerate(variants):
+        keys = dict(variant)
+        pattern = keys.get("pattern")
+        default = pattern if isinstance(pattern, str) else f"variant {series + 1}"
+        name = str(keys.pop("name", None) or default)
+        try:
+            result += [Candidate(name, member, series) for member in _members(keys, shared)]
+        except InputError as error:
+            raise InputError(f"variant {name!r}: {error}") from None
+    return result
+
+
+def _members(keys: dict[str, Any], shared: Mapping[str, Any]) -> list[dict[str, Any]]:
+    if list(keys) == ["load"]:
+        return [keys]
+    if "load" in keys:
+        raise InputError("a saved solver brings its own settings; give load and a name only")
+    known = [field.name for field in fields(Settings)]
+    for key in keys:
+        if key not in known:
+            raise InputError(f"{key!r} is no key of a variant; {suggestion(key, ['name', *known])}")
+    fraction = keys.get("fraction")
+    if isinstance(fraction, np.ndarray):
+        fraction = fraction.tolist()
+    fractions = fraction if isinstance(fraction, list | tuple) else [fraction]
+    if not fractions:
+        raise InputError("fraction is an empty list")
+    members = [{**shared, **keys, "fraction": share} for share in fractions]
+    for member in members:
+        Settings(**member)
+    return members
