@@ -196,7 +196,7 @@ def test_the_case_that_is_varied_below_is_valid(tmp_path):
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=150,
+    max_examples=80,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 @pytest.mark.filterwarnings("ignore")

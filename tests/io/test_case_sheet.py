@@ -42,6 +42,7 @@ def loads(folder, text, encoding="utf-8", case=CASE):
         "sep=;\nA test of xx, in Köln;\n\nTime (s);ε_xx [%];σ_yy [MPa]\n1;0,5;1250,5\n2;-0,25;0\n",
         "strain_xx,stress_yy\n,\n0.5%,1250.5\n# back\n-0.25 %,0\n",
         "strain_xx,stress_yy\n[%],[MPa]\n0.5,1250.5\n-0.25,0\n",
+        'xx,Remarks,stress_yy\n0.005,"up, slowly",1250.5\n-0.0025,,0\n',
         ",xx,stress.yy\n0,0.005,1250.5\n1,-0.0025,0\n",
     ],
 )

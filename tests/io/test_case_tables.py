@@ -93,7 +93,7 @@ def test_labels_may_be_lists_and_the_rest(tmp_path):
     [
         "[[0, 10, 20, 30], [1, 40.5, 0, 0]]",
         "Grain;phi1;Phi;phi2\n0;10;20;30\n1;40,5;0;0\n",
-        "phi2,Phi,phi1,label\n30,20,10,0\n0,0,40.5,1\n",
+        "phi2,Phi,phi1,label,volume\n30,20,10,0,17\n0,0,40.5,1,3\n",
         "0 10 20 30\n1 40.5 0 0\n",
     ],
 )

@@ -68,6 +68,10 @@ def test_a_heading_may_change_its_letter_case_between_entries(tmp_path):
     assert meaning(read(tmp_path, typed)) == meaning(read(tmp_path, WHOLE + LOAD + LOAD))
 
 
+def test_a_pasted_byte_does_not_garble_the_rest(tmp_path):
+    assert read(tmp_path, b"# 20 \xb0C\n" + WHOLE.encode()).variants == [{"name": "Größe"}]
+
+
 def test_a_typographic_minus_is_a_minus():
     assert parse_toml("a = −1.5e−3") == {"a": -1.5e-3}
 

@@ -14,7 +14,7 @@ from fe2fft.micro.path import MOST_STEPS, Load
 
 _KINDS = ("strain", "stress")
 _COLUMNS = (*(f"{kind}_{name}" for kind in _KINDS for name in tensors.NAMES), "steps")
-_IGNORED = ("time", "t", "step", "increment", "comment", "note")
+_IGNORED = ("time", "t", "step", "increment")
 _HEADING = re.compile(r"(?:(strain|eps(?:ilon)?|e|ε|)|stress|sig(?:ma)?|s|σ)([xyz123]{2})")
 
 

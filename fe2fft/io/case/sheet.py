@@ -45,7 +45,8 @@ def read_sheet(
     """The rows of a table whose header names some of `columns`.
 
     `alias` maps a heading, in lower case and without separators or unit, to a column's name. A
-    `complete` table has every column in every row, and may then do without a header.
+    `complete` table has every column in every row, and may do without a header. In any other,
+    numbers under a heading that is neither known nor `ignored` are a mistake.
     """
     try:
         names = {_bare(name): name for name in (*columns, *ignored)}
@@ -59,7 +60,7 @@ def read_sheet(
             layout = _without_header(lines, columns)
         if layout is None:
             raise InputError(f"no header line names a known column: {', '.join(columns)}")
-        rows = _rows(lines, layout, columns)
+        rows = _rows(lines, layout, columns, complete)
         for row in rows if complete else ():
             if missing := [name for name in columns if name not in row.values]:
                 raise InputError(f"line {row.line} has no {missing[0]}")
@@ -72,7 +73,8 @@ def read_sheet(
 class _Layout:
     start: int
     delimiter: str
-    names: list[str | None]
+    headings: Sequence[str]
+    names: Sequence[str | None]
     scales: list[float]
 
 
@@ -93,35 +95,30 @@ def _find_header(
                 best, found = rank, (delimiter, cells, names)
     if found is None:
         return None
-    start, (delimiter, cells, names) = best[1], found
-    for cell, name in zip(cells, names, strict=True):
-        if cell and name is None:
-            raise InputError(
-                f"the column {cell[:80]!r} is unknown; {suggestion(cell[:80], columns)}"
-            )
-        if name in columns and names.count(name) > 1:
+    start, (delimiter, headings, names) = best[1], found
+    for name in columns:
+        if names.count(name) > 1:
             raise InputError(f"the column {name} is given twice")
-    units = [_heading(cell)[1] for cell in cells]
+    units = [_heading(heading)[1] for heading in headings]
     below = _split(lines[start][1].lower(), delimiter) if start < len(lines) else []
-    if len(below) == len(cells) and all(map(_LONE_UNIT.fullmatch, below)):
-        start, units = (
-            start + 1,
-            [u or cell.strip("[]()") for u, cell in zip(units, below, strict=True)],
-        )
-    return _Layout(start, delimiter, names, list(map(_scale, names, units)))
+    if len(below) == len(headings) and all(map(_LONE_UNIT.fullmatch, below)):
+        units = [own or cell.strip("[]()") for own, cell in zip(units, below, strict=True)]
+        start += 1
+    return _Layout(start, delimiter, headings, names, list(map(_scale, names, units)))
 
 
 def _without_header(lines: list[tuple[int, str]], columns: Sequence[str]) -> _Layout | None:
     data = [index for index, (_, line) in enumerate(lines) if not line.startswith("#")]
     for delimiter in _DELIMITERS if data else ():
         cells = _split(lines[data[0]][1], delimiter)
-        numeric = all((_value(cell, "."), _value(cell, ",")) != (None, None) for cell in cells)
-        if len(cells) == len(columns) and numeric:
-            return _Layout(data[0], delimiter, list(columns), [1.0] * len(columns))
+        if len(cells) == len(columns) and all(map(_is_number, cells)):
+            return _Layout(data[0], delimiter, columns, columns, [1.0] * len(columns))
     return None
 
 
-def _rows(lines: list[tuple[int, str]], layout: _Layout, columns: Sequence[str]) -> list[Row]:
+def _rows(
+    lines: list[tuple[int, str]], layout: _Layout, columns: Sequence[str], complete: bool
+) -> list[Row]:
     cells: list[tuple[int, str, str, float]] = []
     for number, line in lines[layout.start :]:
         if line.lstrip().startswith("#") and not re.match(r"\s*#[A-Z/0]+[!?A]", line):
@@ -132,13 +129,17 @@ def _rows(lines: list[tuple[int, str]], layout: _Layout, columns: Sequence[str])
                 f"line {number} has {len(texts)} cells under {len(layout.names)} headings; "
                 "with decimal commas, separate the cells by semicolons"
             )
-        for index, (name, text, scale) in enumerate(
-            zip(layout.names, texts, layout.scales, strict=False)
-        ):
-            if text and name is None and index > 0:
-                raise InputError(f"line {number} has {text!r} in a column without a heading")
+        for index, text in enumerate(texts[: len(layout.names)]):
+            name, heading = layout.names[index], layout.headings[index][:80]
             if text and name is not None and name in columns:
-                cells.append((number, name, text, 0.01 if text.endswith("%") else scale))
+                scale = 0.01 if text.endswith("%") else layout.scales[index]
+                cells.append((number, name, text, scale))
+            elif name is None and not complete and _is_number(text):  # perhaps meant to count
+                if heading:
+                    hint = suggestion(heading, columns)
+                    raise InputError(f"the column {heading!r} is unknown; {hint}")
+                if index > 0:  # the first may number the rows
+                    raise InputError(f"line {number} has {text!r} in a column without a heading")
     if not cells:
         raise InputError("the table has no rows")
     rows: dict[int, Row] = {}
@@ -151,9 +152,7 @@ def _values(cells: list[tuple[int, str, str, float]], layout: _Layout) -> list[f
     """The numbers under the one decimal mark that reads them all."""
     point, comma = ([_value(text, mark) for _, _, text, _ in cells] for mark in ".,")
     if None in point and None in comma:
-        neither = [
-            i for i, pair in enumerate(zip(point, comma, strict=True)) if pair == (None,) * 2
-        ]
+        neither = [index for index, cell in enumerate(cells) if not _is_number(cell[2])]
         number, name, text, _ = cells[(neither or [max(point.index(None), comma.index(None))])[0]]
         cause = "is no finite number" if neither else "has another decimal mark than those above"
         raise InputError(f"line {number}, {name}: {text!r} {cause}")
@@ -165,6 +164,10 @@ def _values(cells: list[tuple[int, str, str, float]], layout: _Layout) -> list[f
                     "numbers without thousands separators, and not with exactly three decimals"
                 )
     return [value for value in (comma if None in point else point) if value is not None]
+
+
+def _is_number(text: str) -> bool:
+    return _value(text, ".") is not None or _value(text, ",") is not None
 
 
 def _value(text: str, mark: str) -> float | None:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import unicodedata
 from pathlib import Path
 
@@ -20,6 +21,7 @@ _NOT_TEXT = {
     b"{\\rtf": "rich text (RTF)",
 }
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _MOST_NEIGHBOURS = 12
 
 
@@ -70,13 +72,15 @@ def _decode(data: bytes) -> str:
         for zeros, name in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
             if zeros.count(0) > len(zeros) / 2:
                 encoding = name
-    for name in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            return data.decode(name)
-        except UnicodeDecodeError:
-            continue
-    expected = encoding.upper() if encoding else "UTF-8, UTF-16 or Windows-1252"
-    raise InputError(f"the file is not valid {expected} text; save it as UTF-8")
+    try:
+        if encoding is not None and encoding != "utf-8":
+            return data.decode(encoding)
+        # A byte that is no UTF-8 is Windows-1252, also where it was pasted into a UTF-8 file.
+        text = data.decode("utf-8", errors="surrogateescape")
+        return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252"), text)
+    except UnicodeDecodeError:
+        expected = encoding.upper() if encoding else "UTF-8, UTF-16 or Windows-1252"
+        raise InputError(f"the file is not valid {expected} text; save it as UTF-8") from None
 
 
 def _namesake(part: str, folder: Path, name: str) -> Path:
