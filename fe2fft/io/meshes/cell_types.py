@@ -6,6 +6,10 @@ to corner 1. A format states its order in that spelling, and the permutation fol
 
 from typing import NamedTuple
 
+import numpy as np
+
+from fe2fft.tensors import Array
+
 
 class CellType(NamedTuple):
     dim: int
@@ -49,6 +53,17 @@ def permutation(kind: str, spelled: str) -> list[int]:
     """For each node of `kind`, its place in a format's order."""
     theirs = ["".join(sorted(node)) for node in spelled.split()]
     return [theirs.index(node) for node in CELL_TYPES[kind].nodes]
+
+
+def better_order(kind: str, points: Array, cells: Array, other: list[int]) -> Array:
+    """`cells` as they are or in the `other` order, whichever has its nodes between their corners.
+
+    For the formats in which writers disagree on the order of second-order nodes.
+    """
+    sample = points.take(cells[:: 1 + len(cells) // 1000], axis=0, mode="clip")
+    between = [sample[:, list(map(int, node))].mean(axis=1) for node in CELL_TYPES[kind].nodes]
+    own, its = (np.abs(np.stack(between, axis=1) - at).sum() for at in (sample, sample[:, other]))
+    return cells if own < its else cells[:, other]
 
 
 def mirror(kind: str) -> list[int]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fe2fft.errors import InputError
-from fe2fft.io.meshes.cell_types import with_size
+from fe2fft.io.meshes.cell_types import better_order, permutation, with_size
 from fe2fft.io.meshes.draft import Draft, refuse_unusable
 from fe2fft.io.meshes.files import contents, dataset, optional, within_limit
 from fe2fft.io.meshes.text import name_in, whole
@@ -110,7 +110,10 @@ def _add_blocks(draft: Draft, file: _Variables, in_space: bool) -> Array:
 
     shells = [np.zeros(0, dtype=int)]
     for i, (name, stated, kind) in blocks.items():
-        cells = draft.add_cells(kind, whole(file[f"connect{i}"]) - 1, _ORDERS)
+        nodes = whole(file[f"connect{i}"]) - 1
+        if kind in _ORDERS:  # meshio writes VTK's order instead
+            nodes = better_order(kind, draft.pieces[0], nodes, permutation(kind, _ORDERS[kind]))
+        cells = draft.add_cells(kind, nodes)
         draft.add_cell_set(name, cells)
         if in_space and stated.startswith(("SHE", "TRI")):
             shells.append(cells)

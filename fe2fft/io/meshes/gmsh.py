@@ -1,4 +1,4 @@
-"""Gmsh's MSH 2.2 and 4.1, as text or binary."""
+"""Gmsh's MSH 2.2, 4.0 and 4.1, as text or binary."""
 
 import re
 from array import array
@@ -119,7 +119,7 @@ def _entities(section: Section) -> dict[tuple[int, int], list[int]]:
             if partitioned:
                 parent_dim = section.take("int", 2)[0]
                 section.take("int", section.one("size"))
-            section.take("double", 6 if dim else 3)
+            section.take("double", 6 if dim or section.version == 4.0 else 3)
             tags = np.abs(section.take("int", section.one("size"))).tolist()
             physical[dim, tag] = tags if parent_dim == dim else []
             if dim:
@@ -128,27 +128,45 @@ def _entities(section: Section) -> dict[tuple[int, int], list[int]]:
     return physical
 
 
+def _totals(section: Section, what: str) -> tuple[int, int]:
+    """The number of blocks, and of the nodes or cells in them all."""
+    blocks, total = section.take("size", 2 if section.version == 4.0 else 4)[:2].tolist()
+    return blocks, within_limit(what, total)
+
+
+def _block_header(section: Section) -> tuple[int, int, int, int]:
+    """The entity's dimension and tag, the block's type, and its length."""
+    dim, entity, kind = section.take("int", 3).tolist()
+    if section.version == 4.0:
+        dim, entity = entity, dim
+    return dim, entity, kind, section.one("size")
+
+
 def _nodes_4(section: Section) -> list[tuple[Array, Array]]:
-    count, total, _, _ = section.take("size", 4)
-    within_limit("nodes", total)
+    count, total = _totals(section, "nodes")
     found = []
     for _ in range(count):
-        dim, _, parametric = section.take("int", 3).tolist()
-        n, width = section.one("size"), 3 + dim * bool(parametric)
-        labels = section.take("size", n)
-        found.append((labels, section.take("double", n * width).reshape(n, width)[:, :3]))
+        dim, _, parametric, n = _block_header(section)
+        width = 3 + dim * bool(parametric)
+        if section.version == 4.0:
+            labels, coordinates = section.labelled(n, width)
+        else:
+            labels = section.take("size", n)
+            coordinates = section.take("double", n * width).reshape(n, width)
+        found.append((labels, coordinates[:, :3]))
     section.close(total, sum(len(labels) for labels, _ in found))
     return found
 
 
 def _elements_4(section: Section, physical: dict[tuple[int, int], list[int]]) -> list[_Block]:
-    count, total, _, _ = section.take("size", 4)
-    within_limit("cells", total)
+    count, total = _totals(section, "cells")
     blocks = []
     for _ in range(count):
-        dim, entity, code = section.take("int", 3).tolist()
-        n, width = section.one("size"), 1 + _size(code)
-        table = section.take("size", n * width).reshape(n, width)
+        dim, entity, code, n = _block_header(section)
+        width = 1 + _size(code)
+        table = section.take("int" if section.version == 4.0 else "size", n * width).reshape(
+            n, width
+        )
         every = np.arange(n)
         by_group = dict.fromkeys(physical.get((dim, entity), []), every)
         by_entity = {entity: every} if entity else {}

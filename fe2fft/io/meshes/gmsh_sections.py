@@ -99,7 +99,7 @@ def sections(data: bytes) -> Iterator[Section]:
         if data.lstrip().startswith(b"("):
             raise InputError("this is a Fluent mesh; only Gmsh's .msh is read")
         raise InputError("this is not a Gmsh mesh of format 2.2 or 4.1: it has no $MeshFormat")
-    if not (2 <= float(header[1]) < 3 or float(header[1]) == 4.1):
+    if not (2 <= float(header[1]) < 3 or float(header[1]) in (4.0, 4.1)):
         raise InputError(
             f"Gmsh's format {decoded(header[1])} is not read; convert it with "
             "`gmsh FILE -save -format msh41 -o NEW.msh`"

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from fe2fft.errors import InputError
-from fe2fft.io.meshes.cell_types import CELL_TYPES, size, with_size
+from fe2fft.io.meshes.cell_types import CELL_TYPES, better_order, size, with_size
 from fe2fft.io.meshes.draft import Draft, groups, refuse_unusable, rows
 from fe2fft.tensors import Array
 
@@ -54,18 +54,11 @@ def add_cells(draft: Draft, types: Array, offsets: Array, nodes: Array) -> Array
         cells = rows(nodes, offsets[places], n)
         if code in (_PIXEL, _VOXEL):
             cells = cells[:, [0, 1, 3, 2, 4, 5, 7, 6][:n]]
-        if code == _LAGRANGE_HEXAHEDRON and n > 19 and _is_from_vtk_8(points, cells):
-            cells[:, [18, 19]] = cells[:, [19, 18]]
+        if code == _LAGRANGE_HEXAHEDRON and n > 19:  # VTK 9 swapped two of its edges
+            cells = better_order(_kind(code, n), points, cells, [*range(18), 19, 18, *range(20, n)])
         cells += draft.n_nodes - len(points)
         numbers[places] = draft.add_cells(_kind(code, n), cells)
     return numbers
-
-
-def _is_from_vtk_8(points: Array, cells: Array) -> bool:
-    """Before VTK 9, nodes 18 and 19 of a Lagrange hexahedron were swapped. Not every writer's
-    version number tells, but their places do."""
-    along = points[cells[:, 2]] - points[cells[:, 3]]
-    return bool(np.sum((points[cells[:, 18]] - points[cells[:, 19]]) * along) < 0)
 
 
 def _kind(code: int, nodes: int) -> str:

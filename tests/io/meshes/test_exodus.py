@@ -1,8 +1,9 @@
 import sys
 
+import meshio
 import numpy as np
 import pytest
-from sample_meshes import assert_same, bar, exodus_variables, write_exodus
+from sample_meshes import KINDS, assert_same, bar, exodus_variables, in_space, write_exodus
 
 from fe2fft import InputError, read_mesh
 
@@ -13,6 +14,15 @@ def test_every_container(tmp_path, container):
     read = read_mesh(write_exodus(tmp_path / "m.e", mesh, container))
     assert_same(read, mesh)
     assert list(read.cell_sets) == ["first", "block_20"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_files_of_meshio(tmp_path, kind):
+    mesh = bar(kind)
+    meshio.write(
+        tmp_path / "m.e", meshio.Mesh(in_space(mesh), mesh.cells, point_sets=mesh.node_sets)
+    )
+    assert_same(read_mesh(tmp_path / "m.e"), mesh, first=None, end=None)
 
 
 def test_a_missing_library_gives_the_install_command(tmp_path, monkeypatch):

@@ -11,13 +11,13 @@ every_encoding = pytest.mark.parametrize(
 )
 
 
-@pytest.mark.parametrize("version", ["gmsh22", "gmsh"])
+@pytest.mark.parametrize("version", ["2.2", "4.0", "4.1"])
 @pytest.mark.parametrize("binary", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_order_of_nodes_agrees_with_meshio(tmp_path, kind, version, binary):
     mesh = bar(kind)
     written = meshio.Mesh(in_space(mesh), mesh.cells)
-    meshio.write(tmp_path / "m.msh", written, file_format=version, binary=binary)
+    meshio.gmsh.write(tmp_path / "m.msh", written, fmt_version=version, binary=binary)
     assert np.array_equal(read_mesh(tmp_path / "m.msh").cells[kind], mesh.cells[kind])
 
 
@@ -97,7 +97,7 @@ def test_partitions_parametric_nodes_and_windows_text(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("4.1 0 8", "4 0 8", "format 4 is not read.*msh41"),
+        ("4.1 0 8", "3 0 8", "format 3 is not read.*msh41"),
         ("$EndElements", "", "cut short"),
         ("3 1 3 4", "3 1 3 5", "node 5 is used but never defined"),
         ("\n1 2 3 4", "\n1 2 3 3", "node 3 is defined twice"),
