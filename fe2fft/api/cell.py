@@ -6,6 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
+from fe2fft.api.cell_accuracy import size_and_check
 from fe2fft.api.cell_result import CellResult
 from fe2fft.api.micro_fields import MicroFields
 from fe2fft.api.micro_solver import Material, MicroSolver, resolved, source_of
@@ -38,6 +39,7 @@ def solve_cell(
     A ConvergenceError carries the steps so far as its `result`.
     """
     start, material, path = perf_counter(), resolved(material), checked_path(loads)
+    checked = size_and_check(material, path)
     source = source_of(material)
     components = _ALL if isinstance(source, BaseLaw) else natural_components(source)
     if any(load.end[4:].any() for load in path):
@@ -46,7 +48,7 @@ def solve_cell(
     path = [_within(load, components) for load in path]
     model = oriented_model(source, components, free)
     model.prepare()
-    seconds = {"setup": perf_counter() - start, "solve": 0.0}
+    seconds = {"setup": perf_counter() - start - checked.seconds, "verify": checked.seconds}
 
     before = clocks([model])
     start, total = perf_counter(), sum(load.steps for load in path)
@@ -86,6 +88,8 @@ def solve_cell(
             "load": [vars(load) for load in path],
         },
         frequencies=cell.frequencies if cell else None,
+        warnings=checked.warnings,
+        error=checked.error,
         extra=None if failure is None else {"message": str(failure)},
     )
     if failure is not None:
@@ -166,6 +170,11 @@ class Stiffness:
 
 def effective_stiffness(material: Material) -> Stiffness:
     """The elastic stiffness in all six components; a 2D cell counts as endless along z."""
+    if isinstance(material, MicroSolver) and material.describe()["frequencies"] is None:
+        settings = material.settings  # trained, and so exact; or with no load to be sized for
+        material = MicroSolver(
+            material.rve, derivative=settings.derivative, threads=settings.threads
+        )
     matrix = oriented_model(source_of(material), _ALL).stiffness
     compliance = np.linalg.pinv(matrix, rcond=1e-9, hermitian=True)
 

@@ -37,6 +37,7 @@ class CellResult:
         settings: Mapping[str, Any],
         frequencies: int | None,
         warnings: Sequence[str] = (),
+        error: Mapping[str, float] | None = None,
         extra: Mapping[str, Any] | None = None,
     ) -> None:
         self.material = material
@@ -54,6 +55,8 @@ class CellResult:
         self.settings = dict(settings)
         self.frequencies = frequencies
         self.warnings = list(warnings)
+        self.error = None if error is None else dict(error)
+        """Against the full solver: `measured`, of stress, and `strain`; None if it is unknown."""
         self.extra = dict(extra or {})
         """Further keys of the summary."""
         self.folder: Path | None = None
@@ -72,6 +75,7 @@ class CellResult:
                 for strain, stress, iterations in steps
             ],
             "tangent": None if tangent is None else named4(to_mandel4(tangent), self._components),
+            **({"error": self.error} if self.error else {}),
             "warnings": self.warnings,
         }
         return heading("cell", self.status, self.settings, self.seconds) | plain(body | self.extra)

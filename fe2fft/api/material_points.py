@@ -12,9 +12,17 @@ from numpy.typing import ArrayLike
 
 from fe2fft import tensors
 from fe2fft.api.cell import replayed_fields
+from fe2fft.api.measuring import measure
 from fe2fft.api.micro_fields import MicroFields
 from fe2fft.api.micro_solver import model_for
-from fe2fft.api.regions import by_region, describe_materials
+from fe2fft.api.regions import Materials, as_they_are, by_region, describe_materials
+from fe2fft.api.sized_job import (
+    Share,
+    packed_solvers,
+    restore_solvers,
+    shares_of,
+    size_without_load,
+)
 from fe2fft.coupling.points import Points
 from fe2fft.coupling.signals import stop_on_signals
 from fe2fft.coupling.team import Team
@@ -49,13 +57,11 @@ class MaterialPoints:
             self._dim: int = basis.mesh.dim()
             self._shape: tuple[int, int] = basis.dx.shape
             self._analysis = _analysis(analysis, self._dim)
-            self._materials = by_region(material)
-            self._points = Points(
-                [model_for(one, self._analysis) for one in self._materials.values()],
-                np.repeat(_regions(basis, list(self._materials)), self._shape[1]),
-                tensors.GRADIENT_COMPONENTS[self._dim],
-                team,
-            )
+            materials = by_region(material)
+            self._region = np.repeat(_regions(basis, list(materials)), self._shape[1])
+            size_without_load(self._shares_of(materials), self._analysis, team)
+            self._materials = as_they_are(materials)
+            self._points = self._new_points()
             self._publish()
 
     @property
@@ -109,12 +115,40 @@ class MaterialPoints:
             material = list(self._materials.values())[self._points.region[index]]
             return self._team.on_root(lambda: replayed_fields(material, strains))
 
+    def measure_error(self, verify: int | None = None) -> dict[str, Any]:
+        """The error of the committed stresses, from replaying `verify` points of each reduced
+        solver with the full one; by default as many as that solver would in a run.
+
+        `measured`, `worst`, `worst_point` and `replayed` are those of a run's summary.
+        """
+        points, path = self._points, self._points.committed.path
+        with self._team.together():
+            verify = None if verify is None else count("verify", verify)
+            if not path:
+                raise InputError(
+                    "there is no history to measure the error of: commit() comes first"
+                )
+            found = measure(
+                self._shares_of(self._materials),
+                points,
+                self._basis.dx.ravel(),
+                self._analysis,
+                lambda step: tuple(points.gather(path[step]).swapaxes(0, 1)),
+                len(path),
+                verify,
+            ).describe()
+        if "worst_point" in found:
+            element, point = divmod(found["worst_point"]["point"], self._shape[1])
+            found["worst_point"] = {"element": element, "point": point}
+        return found
+
     def save(self, path: str | os.PathLike[str], /, **arrays: ArrayLike) -> None:
         """Write the committed history, and rank 0's `arrays`, to a checkpoint, atomically."""
         from fe2fft.io.checkpoint import Header, write_checkpoint
 
         with self._team.together():
             header = Header(self._describe(), {"user": _numeric(arrays)})
+            header.arrays |= packed_solvers(self._shares_of(self._materials))
             write_checkpoint(_path(path), self._points, header)
 
     def load(self, path: str | os.PathLike[str]) -> dict[str, Array]:
@@ -129,6 +163,10 @@ class MaterialPoints:
                 raise InputError(f"{file} is the checkpoint of a run: resume it with `solve`")
             advice = "The points must have the basis and materials that they were saved with"
             require_same(file, header.about, self._describe(), advice)
+            shares = self._shares_of(self._materials)
+            if any(share.solver.settings.accuracy for share in shares):
+                restore_solvers(shares, header.arrays, file)
+                self._points = self._new_points()
             read_points(file, self._points)
             self._publish()
         return dict(header.arrays["user"])
@@ -143,6 +181,13 @@ class MaterialPoints:
             f"<MaterialPoints: {elements:,} elements × {points} points, {self._analysis}, "
             f"{len(self._points.committed.path)} commits, rank {self.rank} of {self._team.size}>"
         )
+
+    def _shares_of(self, materials: Materials) -> list[Share]:
+        return shares_of(materials, self._region, self._basis.dx.ravel())
+
+    def _new_points(self) -> Points:
+        models = [model_for(one, self._analysis) for one in self._materials.values()]
+        return Points(models, self._region, tensors.GRADIENT_COMPONENTS[self._dim], self._team)
 
     def _vectors(self, strain: ArrayLike) -> Array:
         shape = (self._dim, self._dim, *self._shape)

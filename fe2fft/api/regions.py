@@ -1,6 +1,7 @@
 """Materials by region, as `solve` and `MaterialPoints` take them."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 from fe2fft.api.micro_solver import MicroSolver, resolved
@@ -10,6 +11,8 @@ Materials = dict[str | None, Any]
 """A MicroSolver or a law for each region; None stands for all other cells."""
 
 _WITHOUT_EFFECT = ("threads", "verify", "recovery", "frequencies")
+_CHOSEN = ("fraction", "grid", "sizing")
+"""What an accuracy leads to. A checkpoint holds the sized solver itself."""
 
 
 def by_region(material: Any) -> Materials:
@@ -23,6 +26,13 @@ def by_region(material: Any) -> Materials:
     return {name: resolved(one) for name, one in material.items()}
 
 
+def as_they_are(materials: Materials) -> Materials:
+    """The same materials, out of the reach of a later sizing."""
+    solvers = [one for one in materials.values() if isinstance(one, MicroSolver)]
+    copies = {id(one): copy(one) for one in solvers if one.settings.accuracy}
+    return {name: copies.get(id(one), one) for name, one in materials.items()}
+
+
 def describe(material: Any) -> dict[str, Any]:
     if isinstance(material, MicroSolver):
         return {"rve": material.rve.describe(), "micro": material.describe()}
@@ -33,8 +43,9 @@ def describe_materials(materials: Materials) -> dict[str, Any]:
     """All about the materials that shapes a point's history."""
     described = {name: describe(material) for name, material in materials.items()}
     for description in described.values():
-        for key in _WITHOUT_EFFECT:
-            description.get("micro", {}).pop(key, None)
+        micro = description.get("micro", {})
+        for key in _WITHOUT_EFFECT + (_CHOSEN if micro.get("accuracy") else ()):
+            micro.pop(key, None)
     if list(described) == [None]:
         return described[None]
     return {"rest" if name is None else repr(name): value for name, value in described.items()}

@@ -9,7 +9,9 @@ from typing import Any
 
 from fe2fft.api.job import Job
 from fe2fft.api.memory import memory_need
+from fe2fft.api.regions import as_they_are
 from fe2fft.api.result import Result
+from fe2fft.api.run_accuracy import RunAccuracy
 from fe2fft.api.run_folder import RunFolder
 from fe2fft.api.simulation import Simulation
 from fe2fft.coupling.signals import stop_on_signals
@@ -41,6 +43,10 @@ def solve(
     rest. Under `mpiexec` the ranks of `comm`, by default all, share the points, and each gets the
     whole result. `on_step(done, total)` is called on each after every step.
 
+    A solver with an `accuracy` is first sized on a pilot run. The error of every reduced solver is
+    measured after the last step; where it exceeds the accuracy, the steps are done again with a
+    finer one, at most twice. An error that is still too large gives an InputWarning.
+
     With `out`, results are written to that folder as they come (field files only with `fields`),
     and a checkpoint after the first step that ends `checkpoint_seconds` after the last. `resume`
     goes on from it with any number of ranks; `overwrite` replaces an earlier run.
@@ -57,7 +63,10 @@ def solve(
             raise InputError(f"on_step must be a function of (done, total), not {on_step!r}")
         options = Options(out, resume, overwrite, checkpoint_seconds, fields)
         job = Job.checked(structure, material, steps, load_factors)
-        return Run(job, team, options, _Caller(on_step)).execute()
+        result = Run(job, team, options, _Caller(on_step)).execute()
+    for doubt in result.warnings if team.root else ():
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return result
 
 
 @dataclass(frozen=True)
@@ -89,6 +98,9 @@ class Watcher:
     def stepped(self, done: int, total: int, step: Step) -> None:
         """A step is finished and written."""
 
+    def working(self, message: str) -> None:
+        """Something other than a load step begins, and may take a while."""
+
     def nothing_to_resume(self, message: str) -> None:
         """There is no checkpoint yet. Only rank 0 hears of it."""
         warnings.warn(message, InputWarning, stacklevel=5)
@@ -115,6 +127,7 @@ class Run:
         if options.out is not None:
             flags = {"resume": options.resume, "overwrite": options.overwrite}
             self.folder = RunFolder(options.out, job, team, **flags)
+        self.accuracy = RunAccuracy(job, team, self.folder, watcher.working)
         self._spent = dict.fromkeys(PHASES, 0.0)
         """Seconds besides those of the present load steps and checkpoints."""
 
@@ -123,17 +136,24 @@ class Run:
             folder = self.folder
             if folder:
                 stack.enter_context(folder.held())
-                if folder.finished_before:
-                    return self._recalled(folder, folder.finished_before)
+                self.accuracy.recall(self.options.resume)
+                finished = folder.finished_before
+                if finished and not self.accuracy.asks_for_more(finished):
+                    return self._recalled(folder, finished)
             simulation = self._set_up()
-            result = self._result(simulation.steps, "running", self._spent)
-            self._load(simulation, result)
+            while True:
+                result = self._result(simulation.steps, "running", self._spent)
+                if self._load(simulation, result):
+                    break
+                del simulation
+                simulation = self._start_again(result)
             result.status = "completed"
             if folder:
                 folder.finish(result, simulation.steps)
             return result
 
     def _set_up(self) -> Simulation:
+        self.accuracy.size()
         memory_need(self.job, self.team).require()
         simulation = Simulation(self.job, self.team)
         if folder := self.folder:
@@ -147,24 +167,44 @@ class Run:
         self._spent["setup"] += time.perf_counter() - self.options.started
         return simulation
 
-    def _load(self, simulation: Simulation, result: Result) -> None:
-        """Do the load steps. Those that are finished are kept, whatever ends them."""
+    def _start_again(self, discarded: Result) -> Simulation:
+        """With refined solvers. All that went before was part of sizing them."""
+        start = time.perf_counter()
+        if self.folder:
+            self.folder.rewind()
+        simulation = Simulation(self.job, self.team)
+        setup = sum(discarded.seconds[phase] for phase in ("setup", "solve", "verify"))
+        kept = {"setup": setup + time.perf_counter() - start, "output": self._spent["output"]}
+        self._spent = dict.fromkeys(PHASES, 0.0) | kept
+        return simulation
+
+    def _load(self, simulation: Simulation, result: Result) -> bool:
+        """Do the load steps. Those that are finished are kept, whatever ends them.
+
+        False if their error called for finer solvers, with which they must be done again.
+        """
         steps, total = simulation.steps, len(self.job.load_factors)
 
         def after_step() -> None:
             every = self.options.checkpoint_seconds if len(steps) < total else 0
+            self.accuracy.stepped(simulation)
             self._record(simulation, result, every)
             self.watcher.stepped(len(steps), total, steps[-1])
 
+        self.accuracy.starting(simulation)
         self._record(simulation, result)
         try:
             with self.team.together():
                 self.watcher.starting(len(steps), total)
                 simulation.run(after_step)
+                return self._verified(simulation, result, may_refine=True)
         except (ConvergenceError, Stopped) as error:
             if isinstance(error, Stopped):
                 advice = "; continue with --resume (in Python, resume=True)" if self.folder else ""
                 error.args = (f"{error} after {len(steps)} of {total} steps{advice}",)
+            else:
+                with suppress(Stopped), self.team.together():
+                    self._verified(simulation, result, may_refine=False)
             self._wind_up(simulation, result, error)
             error.result = result
             raise
@@ -172,6 +212,16 @@ class Run:
             with suppress(InputError):  # a full disk must not hide the first cause
                 self._wind_up(simulation, result, error)
             raise
+
+    def _verified(self, simulation: Simulation, result: Result, may_refine: bool) -> bool:
+        start = time.perf_counter()
+        self.accuracy.check(simulation, result)
+        stands = not (may_refine and self.accuracy.refine())
+        if stands:
+            self.accuracy.zoom(simulation, result)
+        self._spent["verify"] += time.perf_counter() - start
+        result.seconds["verify"] = self._spent["verify"]
+        return stands
 
     def _record(self, simulation: Simulation, result: Result, every: float = 0) -> None:
         """Bring the result and its folder up to date."""
@@ -206,7 +256,7 @@ class Run:
         job, team = self.job, self.team
         return Result(
             job.discretisation,
-            job.materials,
+            as_they_are(job.materials),
             steps,
             status,
             dict(seconds),

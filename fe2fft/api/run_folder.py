@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -102,6 +102,20 @@ class RunFolder:
         if self.checkpoint and steps:
             read_points(self.path / CHECKPOINT, simulation.points)
             simulation.resume(steps, self.checkpoint.arrays["structure"])
+
+    def add(self, name: str, write: Callable[[Path], None]) -> None:
+        """A further file of the run."""
+
+        def listed_and_written() -> None:
+            self._writer.folder.record(name)
+            write(self.path / name)
+
+        self._team.on_root(listed_and_written)
+
+    def rewind(self) -> None:
+        """Drop the checkpoint, as the steps start again. The next `update` drops their results."""
+        self._team.on_root(lambda: self._writer.folder.remove(CHECKPOINT))
+        self.checkpoint, self.extras, self._saved_steps = None, {}, 0
 
     def update(self, result: Result, steps: list[Step]) -> None:
         """Write the steps so far."""

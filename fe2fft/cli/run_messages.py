@@ -32,6 +32,10 @@ class Narrator(Watcher):
         note = _counted(step.iterations, "iteration")
         self._progress(done, total, note + (f", {_counted(step.cuts, 'cut')}" if step.cuts else ""))
 
+    def working(self, message: str) -> None:
+        self._progress.__exit__()
+        say(message)
+
     def nothing_to_resume(self, message: str) -> None:
         say(f"{message}.")
 
@@ -48,6 +52,9 @@ def say_dry_run(run: Run) -> None:
     job, team, folder = run.job, run.team, run.folder
     assert folder is not None
     folder.check()
+    run.accuracy.recall(run.options.resume)
+    if assumed := run.accuracy.assume_sizes():
+        say(f"Sizes    are chosen when the run starts; these figures assume {assumed}")
     need = memory_need(job, team)
     points, steps = len(job.region), len(job.load_factors) - folder.steps_done
     ranks = _counted(team.size, "rank")

@@ -6,6 +6,7 @@ operation the others are at, and the error is raised on all. Waiting ranks sleep
 """
 
 import atexit
+import os
 import pickle
 import socket
 import sys
@@ -20,7 +21,7 @@ import numpy as np
 
 from fe2fft.coupling import signals
 from fe2fft.coupling.launcher import communicator
-from fe2fft.errors import ConvergenceError, Error
+from fe2fft.errors import ConvergenceError, Error, Stopped
 
 T = TypeVar("T")
 
@@ -37,13 +38,14 @@ class _Interrupted(BaseException):
 class Team:
     """The ranks of `comm`; by default all that were launched, or this process alone."""
 
-    def __init__(self, comm: Any = None) -> None:
-        self.comm = communicator(comm)
+    def __init__(self, comm: Any = None, *, alone: bool = False) -> None:
+        self.comm = None if alone else communicator(comm)
         self.rank: int = self.comm.rank if self.comm else 0
         self.size: int = self.comm.size if self.comm else 1
         self.root = self.rank == 0
         self.waited = 0.0
         """Seconds that this rank has waited for others."""
+        self._parent = os.getppid()
         self._call: Any = None
         self._answer, self._totals = np.zeros((2, 3), dtype=np.intc)
 
@@ -141,6 +143,8 @@ class Team:
             raise _Interrupted
         if not self.comm:
             return
+        if os.getppid() != self._parent:  # or the ranks would compute on, and hold their folder
+            raise Stopped("stopped by the death of the launcher")
         if self._call is None:
             self._answer_call(_BUSY)
         if self._call.Test():

@@ -11,15 +11,24 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 
 from fe2fft.errors import InputError
 
-FORMAT = 1
 _USER_BLOCK = 512
-_SEAL = re.compile(rb"fe2fft checkpoint, format (\d+), crc32 ([0-9a-f]{8})\n\0*")
+_SEAL = re.compile(rb"fe2fft (\w+), format (\d+), crc32 ([0-9a-f]{8})\n\0*")
+
+
+class Kind(NamedTuple):
+    name: str
+    format: int
+    remedy: str
+    """For a damaged file."""
+
+
+CHECKPOINT = Kind("checkpoint", 1, "Put back a copy of it, or start anew (--overwrite)")
 
 
 class _ForgivingFile(io.FileIO):
@@ -49,16 +58,19 @@ class _ForgivingFile(io.FileIO):
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[h5py.File]:
-    """A new file, which takes the place of `path` only once it is whole and on the disk."""
-    partial = path.with_name(f".{path.name}.partial")
+def replacing(path: Path, kind: Kind = CHECKPOINT, writer: str = "") -> Iterator[h5py.File]:
+    """A new file, which takes the place of `path` only once it is whole and on the disk.
+
+    Processes that may write at once each name themselves as `writer`.
+    """
+    partial = path.with_name(f".{path.name}{writer}.partial")
     try:
         with _ForgivingFile(partial, "w+") as stream:
             try:
                 with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
-                    file.attrs["format"] = FORMAT
+                    file.attrs["format"] = kind.format
                     yield file
-                seal = f"fe2fft checkpoint, format {FORMAT}, crc32 {_checksum(stream):08x}\n"
+                seal = f"fe2fft {kind.name}, format {kind.format}, crc32 {_checksum(stream):08x}\n"
                 stream.seek(0)
                 stream.write(seal.encode())
             finally:
@@ -68,7 +80,7 @@ def replacing(path: Path) -> Iterator[h5py.File]:
         os.replace(partial, path)
         _sync_folder(path.parent)
     except OSError as error:
-        kept = ". The earlier checkpoint is intact" if path.is_file() else ""
+        kept = f". The earlier {kind.name} is intact" if path.is_file() else ""
         raise InputError(f"cannot write {path}: {error.strerror or error}{kept}") from None
     finally:
         with suppress(OSError):
@@ -76,22 +88,24 @@ def replacing(path: Path) -> Iterator[h5py.File]:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[h5py.File]:
+def reading(path: Path, kind: Kind = CHECKPOINT) -> Iterator[h5py.File]:
     try:
         stream = io.FileIO(path)
     except OSError as error:
-        raise InputError(f"cannot read the checkpoint {path}: {error.strerror}") from None
+        raise InputError(f"cannot read the {kind.name} {path}: {error.strerror}") from None
     with stream:
         seal = _SEAL.fullmatch(stream.read(_USER_BLOCK))
-        if seal and int(seal[1]) != FORMAT:
+        if seal and seal[1] != kind.name.encode():
+            raise InputError(f"{path} holds a {seal[1].decode()}, not a {kind.name}")
+        if seal and int(seal[2]) != kind.format:
             raise InputError(
-                f"the checkpoint {path} has format {int(seal[1])}, and this version of fe2fft "
-                f"reads format {FORMAT}"
+                f"the {kind.name} {path} has format {int(seal[2])}, and this version of fe2fft "
+                f"reads format {kind.format}"
             )
-        if not seal or int(seal[2], 16) != _checksum(stream):
+        if not seal or int(seal[3], 16) != _checksum(stream):
             raise InputError(
-                f"the checkpoint {path} is damaged: its contents do not match its checksum. "
-                "Put back a copy of it, or start anew (--overwrite)"
+                f"the {kind.name} {path} is damaged: its contents do not match its checksum. "
+                + kind.remedy
             )
         with h5py.File(stream, "r") as file:
             yield file

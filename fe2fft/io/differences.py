@@ -11,13 +11,15 @@ from fe2fft.io.output.summary import plain
 _MOST_NAMED = 8
 
 
-def require_same(path: Path, saved: Any, present: Any, advice: str) -> None:
+def require_same(
+    path: Path, saved: Any, present: Any, advice: str, doing: str = "resume from"
+) -> None:
     """Raise InputError unless the two JSON-like descriptions agree."""
     found = list(_differences("", saved, plain(present)))
     if len(found) > _MOST_NAMED:
         found[_MOST_NAMED:] = [f"and {len(found) - _MOST_NAMED} more"]
     if found:
-        raise InputError(f"cannot resume from {path}: {'; '.join(found)}. {advice}")
+        raise InputError(f"cannot {doing} {path}: {'; '.join(found)}. {advice}")
 
 
 def _differences(key: str, saved: Any, present: Any) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The closing account of a run or a cell, from its summary: for the terminal and the report."""
 
+import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -77,7 +78,8 @@ def _run(summary: Summary) -> list[tuple[str, str]]:
     cells = " and ".join(f"{count:,} {kind}" for kind, count in mesh["cells"].items())
     points = counted(summary["points"], "integration point")
     lines = [("Structure", f"{summary['analysis']}, {cells} elements, {points}")]
-    lines += [("Material", _material(material)) for material in summary["materials"]]
+    for material in summary["materials"]:
+        lines += [("Material", _material(material)), *_sizing(material)]
     if steps:
         for title, key in (("Reactions", "reactions"), ("Probes", "probes")):
             histories = series(steps, key)
@@ -101,7 +103,7 @@ def _run(summary: Summary) -> list[tuple[str, str]]:
 
 
 def _cell(summary: Summary) -> list[tuple[str, str]]:
-    lines = [("Material", _material(summary["micro"]))]
+    lines = [("Material", _material(summary["micro"])), *_sizing(summary["micro"])]
     steps = summary["steps"]
     for key in ("strain", "stress") if steps else ():
         histories = tensor_series(steps, key)
@@ -114,6 +116,8 @@ def _cell(summary: Summary) -> list[tuple[str, str]]:
         lines.append(("Tangent", ", ".join(f"{n} = {v or 0:.6g}" for n, v in diagonal.items())))
     if steps:
         lines.append(("Solver", counted(sum(step["iterations"] for step in steps), "iteration")))
+    if summary.get("error"):
+        lines.append(("Error", _error(summary["error"], [summary["micro"]])))
     return lines
 
 
@@ -147,7 +151,19 @@ def _material(material: Mapping[str, Any]) -> str:
     return region + ", ".join(parts)
 
 
+def _sizing(material: Mapping[str, Any]) -> list[tuple[str, str]]:
+    if not (sizing := material.get("sizing")):
+        return []
+    chosen, aim = sizing["chosen"], f"for {percent(material['accuracy'])} on {sizing['basis']}"
+    if chosen["pattern"] == "trained":
+        return [("Trained", f"{aim}: {chosen['modes']} modes, {chosen['points']:,} points")]
+    keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in chosen.items())
+    return [("Sized", f"{aim}: {keys}")]
+
+
 def _unreduced(material: Mapping[str, Any]) -> bool:
+    if material.get("sizing"):
+        return material["sizing"]["chosen"]["pattern"] == "full"
     return material.get("pattern", "full") == "full" and not material.get("grid")
 
 
@@ -155,12 +171,14 @@ def _error(error: Mapping[str, Any], materials: list[Mapping[str, Any]]) -> str:
     if not error["measured"] and all(map(_unreduced, materials)):
         return "none from reduction: the cells were solved in full"
     if error["measured"] is None:
-        return "unknown: no point was replayed with the full solver"
+        return f"unknown: {error.get('unknown', 'no point was replayed with the full solver')}"
     text = f"{percent(error['measured'])} in stress"
     if isinstance(worst := error.get("worst"), float):
         text += f" ({percent(worst)} at the worst point)"
     if error.get("displacement") is not None:
         text += f", about {percent(error['displacement'])} in displacement"
+    if "strain" in error:
+        text += f", {percent(error['strain'])} in strain"
     if error.get("replayed"):
         text += f"; {counted(error['replayed'], 'point')} replayed with the full solver"
     return text

@@ -32,7 +32,7 @@ def digest(material: Any) -> dict[str, Any]:
         return {"law": material.describe().get("law", type(material).__name__)}
     facts = {"shape": rve.shape, "size": rve.size, "phases": len(rve.laws)}
     if rve is not material:
-        facts |= material.settings.describe() | {"frequencies": material.frequencies}
+        facts |= material.describe()
     return plain(facts)
 
 

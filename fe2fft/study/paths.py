@@ -1,0 +1,116 @@
+"""The strain paths that a solver is sized for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from fe2fft.coupling.team import Team
+from fe2fft.errors import ConvergenceError
+from fe2fft.materials.plastic import J2
+from fe2fft.micro.embedding import natural_components, oriented_model
+from fe2fft.micro.path import Load, follow
+from fe2fft.micro.rve import RVE
+from fe2fft.micro.variant import Source
+from fe2fft.study.replay import shared_out
+from fe2fft.study.sampling import Body, sample
+from fe2fft.tensors import NAMES, WEIGHTS, Array
+
+_STRAIGHT = 0.9
+"""The cosine between two increments below which a path has a corner."""
+_GIVEN_PATHS = 12
+_STANDARD_YIELDS = 6.0
+_STANDARD_STRAIN = 0.01
+"""Where no law tells its yield strain."""
+_STANDARD_SHARES = (0.25, 0.5, 1.0, 0.25, -0.5)
+_PLANE = ((1, -1, 0, 0), (0, 0, 0, 1), (1, -0.6, 0, 0.3), (-0.6, 1, 0, -0.5), (1, 0, 0, 0))
+_SPACE = (
+    (1, -1, 0, 0, 0, 0),
+    (-0.4, -0.4, 1, 0, 0, 0),
+    (0, 0, 0, 1, 0, 0),
+    (0, 0, 0, 0, 1, 0),
+    (0, 0, 0, 0, 0, 1),
+    (1, -0.3, -0.3, 0.3, -0.3, 0.3),
+)
+
+
+@dataclass(frozen=True)
+class Paths:
+    strain: Array
+    """(steps, paths, 6), in the axes of the structure."""
+    analysis: str
+    weights: Array | None = None
+    """(paths,): each one's share in a sum of squared stresses. None: all count alike."""
+    stress: Array | None = None
+    """The full solver's, where it is known."""
+
+
+def key_steps(values: Array) -> Array:
+    """The steps of `values` (steps, ...) that outline it: its corners, and a few on each leg."""
+    flat = values.reshape(len(values), -1)
+    increments = np.diff(flat, axis=0, prepend=0.0)
+    length = np.linalg.norm(increments, axis=1)
+    moving = np.flatnonzero(length > 0)
+    if not len(moving):
+        return np.array([len(values) - 1])
+    unit = increments[moving] / length[moving, None]
+    turns = np.einsum("ij,ij->i", unit[:-1], unit[1:]) < _STRAIGHT
+    corners = [0, *(np.flatnonzero(turns) + 1), len(moving)]
+    share = _steps_of_a_leg(len(corners) - 1)
+    kept = [np.linspace(start, end, share + 1)[1:] for start, end in pairwise(corners)]
+    return moving[np.unique(np.ceil(np.concatenate(kept))).astype(int) - 1]
+
+
+def standard_paths(rve: RVE, analysis: str) -> Paths:
+    """Shears and pulls to six times the first yield strain of a phase, and back beyond zero."""
+    yields = [law.yield_stress / (2 * law.mu) for law in rve.laws if isinstance(law, J2)]
+    reach = _STANDARD_YIELDS * min(yields) if yields else _STANDARD_STRAIN
+    given = np.array(_SPACE if analysis == "3d" else _PLANE, dtype=float)
+    directions = np.pad(given, ((0, 0), (0, 6 - given.shape[1]))) * WEIGHTS
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return Paths(reach * np.multiply.outer(_STANDARD_SHARES, directions), analysis)
+
+
+def strain_paths(strain: Array) -> Paths:
+    """A few of the paths `strain` (steps, paths, 6), in their key steps, that stand for all."""
+    strain = strain[key_steps(strain)]
+    chosen = sample(Body(strain, strain, np.ones(strain.shape[1]), np.eye(6)), _GIVEN_PATHS)
+    return Paths(strain[:, chosen.points], "3d" if strain[..., 4:].any() else "plane-strain")
+
+
+def outline(loads: Sequence[Load]) -> list[Load]:
+    """The same load path in a few steps a segment."""
+    return [replace(load, steps=min(load.steps, _steps_of_a_leg(len(loads)))) for load in loads]
+
+
+def load_paths(source: Source, loadings: Sequence[Sequence[Load]], team: Team) -> Paths:
+    """Collective: the answers of `source` to load paths, each as far as it converges."""
+    components = natural_components(source)
+    if any(load.end[4:].any() for loads in loadings for load in loads):
+        components = tuple(range(6))
+    model, names = oriented_model(source, components), NAMES[: len(components)]
+
+    def answer(index: int) -> Array:
+        loads = [
+            replace(load, stress={key: load.stress[key] for key in load.stress if key in names})
+            for load in loadings[index]
+        ]
+        rows = []
+        try:
+            for _, response in follow(model, loads):
+                rows.append([response.strain[0], response.stress[0]])
+        except ConvergenceError:
+            if not rows:
+                raise
+        return np.array(rows)
+
+    answers = shared_out(answer, len(loadings), model, team)
+    steps = max(map(len, answers))
+    held = [np.pad(rows, ((0, steps - len(rows)), (0, 0), (0, 0)), "edge") for rows in answers]
+    strain, stress = np.stack(held, axis=1).transpose(2, 0, 1, 3)
+    return Paths(strain, "3d" if len(components) == 6 else "plane-strain", stress=stress)
+
+
+def _steps_of_a_leg(legs: int) -> int:
+    return 5 if legs == 1 else 4 if legs <= 3 else 2

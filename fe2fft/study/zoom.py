@@ -1,0 +1,40 @@
+"""The fields of the cell at a point of a structure, on the image's own voxels."""
+
+import numpy as np
+
+from fe2fft.coupling.team import Team
+from fe2fft.materials.contract import virgin_states
+from fe2fft.materials.mixed import StressControlled
+from fe2fft.materials.turned import Turned
+from fe2fft.micro.embedding import natural_components, oriented_model
+from fe2fft.micro.fields import Fields
+from fe2fft.micro.model import CellModel
+from fe2fft.micro.rve import RVE
+from fe2fft.micro.settings import Settings
+from fe2fft.study.replay import Reference, shared_out
+from fe2fft.tensors import GRADIENT_COMPONENTS, Array
+
+_TOLERANCE = 1e-5
+
+
+def zooms(rve: RVE, settings: Settings, strain: Array, analysis: str, team: Team) -> list[Fields]:
+    """Collective: the full solver's fields at the end of each of `strain` (steps, paths, 6)."""
+    source = Reference(rve, settings, _TOLERANCE).source
+    components = GRADIENT_COMPONENTS[3] if analysis == "3d" else natural_components(source)
+    model = oriented_model(source, components)
+    cell = model.inner if isinstance(model, Turned) else model
+    assert isinstance(cell, CellModel)
+    free = tuple(c for c in components if c not in GRADIENT_COMPONENTS[2])
+
+    def fields(path: int) -> Fields:
+        new, last = virgin_states(1), np.zeros((1, 6))
+        for mean in strain[:, path, None]:
+            old = new
+            if analysis == "plane-stress":
+                response = StressControlled(model, free).solve(mean, old, None, 0.0, last)
+            else:
+                response = model.respond(mean, old)
+            new, last = response.states, response.strain
+        return cell.fields(old[0], new[0])
+
+    return shared_out(fields, strain.shape[1], model, team)
