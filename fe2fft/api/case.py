@@ -66,14 +66,15 @@ class Case(Contents):
     def _solvers(self, default: dict[str, Any]) -> dict[str | None, Any]:
         from fe2fft.api.micro_solver import MicroSolver
 
-        keys = default if self.micro is None else self.micro
+        keys = dict(default if self.micro is None else self.micro)
+        saved = keys.pop("load", None)
         built: dict[int, MicroSolver] = {}
         try:
             for region, rve in self.rves.items():
                 if id(rve) in built:
                     continue
-                if "load" in keys:
-                    built[id(rve)] = MicroSolver.load(keys["load"][region], rve)
+                if saved:
+                    built[id(rve)] = MicroSolver.load(saved[region], rve, **keys)
                 else:
                     built[id(rve)] = MicroSolver(rve, **keys)
         except InputError as error:

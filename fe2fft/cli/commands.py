@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from fe2fft._version import __version__
+from fe2fft.cli.console import speaks
 from fe2fft.cli.outcome import reported
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -24,7 +25,18 @@ def _folder(case: Path, out: Path | None) -> Path:
     return Path(f"{case.stem}-results") if out is None else out
 
 
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            if not speaks():  # every rank has read the same arguments
+                ctx.exit(error.exit_code)
+            raise
+
+
 @click.group(
+    cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done, 2 bad input, 3 no convergence, 4 stopped by a signal.",
 )

@@ -19,6 +19,17 @@ def test_micro_holds_for_both(tmp_path):
     assert case.materials[None].describe() == case.cell_material.describe() == expected
 
 
+def test_a_saved_solver_serves_its_own_rve_only(tmp_path):
+    saved = ff.MicroSolver(read(tmp_path, RVE).rves[None], pattern="lowpass", fraction=0.25)
+    saved.save(tmp_path / "solver.h5")
+    text = f'{RVE}[micro]\nload = "solver.h5"\nverify = 3'
+    loaded = read(tmp_path, text).cell_material
+    assert (loaded.mask == saved.mask).all()
+    assert loaded.settings.verify == 3
+    with pytest.raises(ff.InputError, match=r"case\.toml: \[micro\].*solver\.h5"):
+        _ = read(tmp_path, text.replace("400e3", "300e3")).cell_material
+
+
 def test_regions_of_one_rve_share_their_solver(tmp_path):
     case = read(tmp_path, RVE.replace("[rve]", '[rve]\nregion = ["near", "far"]') + MACRO)
     assert list(case.materials) == ["near", "far"]

@@ -106,10 +106,11 @@ def test_bad_input_ends_with_2_and_one_message_and_writes_nothing(tmp_path, comm
     assert not Path("case-results").exists()
 
 
-def test_only_the_first_rank_speaks_but_all_fail(monkeypatch):
+@pytest.mark.parametrize("arguments", [["inspect", "absent.toml"], ["run", "--resme"]])
+def test_only_the_first_rank_speaks_but_all_fail(monkeypatch, arguments):
     monkeypatch.setenv("PMI_RANK", "1")
     monkeypatch.setenv("PMI_SIZE", "2")
-    done = fe2fft("inspect", "absent.toml")
+    done = fe2fft(*arguments)
     assert (done.exit_code, done.output) == (2, "")
 
 

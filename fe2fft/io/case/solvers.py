@@ -48,9 +48,11 @@ def _checked(
 ) -> dict[str, Any]:
     """The keys, with names in their proper spelling."""
     if "load" in given:
-        if others := [key for key in given if key != "load"]:
+        free = {key: given[key] for key in ("verify", "threads") if key in given}
+        if others := [key for key in given if key not in ("load", *free)]:
             place.mistake(f"a saved solver brings its own settings; remove {', '.join(others)}")
-        return {"load": _saved_solvers(place, given["load"], regions)}
+        place.attempt(Settings, **free)
+        return {"load": _saved_solvers(place, given["load"], regions)} | free
     settings = place.attempt(Settings, **given)
     if settings is None:
         _check_without_the_culprit(place, given)
