@@ -1,6 +1,7 @@
 """A rough estimate of a run's time, from an elastic structure and a sample of real cells."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +16,11 @@ from fe2fft.tensors import GRADIENT_COMPONENTS, Array
 
 _PATIENCE_SECONDS = 10.0
 """For the structure, and again for the cells."""
-_APPROACH = (0.8, 0.98, 0.999, 1.0)
+_APPROACH = (0.9, 0.999, 1.0)
 """The shares of a step's strain at which the iterations of a macro Newton are imitated."""
-_SAMPLES = 16
+_QUANTILES = np.array([int(f"{i:08b}"[::-1], 2) / 256 for i in range(1, 256)])
+"""The middle, then the quarters, and so on: wherever the time ends, the sample is even."""
+_SAMPLES = 15
 _SAMPLED_STEPS = 10
 
 
@@ -33,7 +36,7 @@ class Forecast:
 
 
 def forecast(job: Job, team: Team, first_step: int = 0) -> Forecast:
-    """The time of the steps from `first_step` on. Collective; takes about twenty seconds at most.
+    """The time of the steps from `first_step` on. Collective; seldom takes over half a minute.
 
     The elastic strains fall short of those near collapse, and no step cuts are foreseen.
     """
@@ -70,7 +73,8 @@ def _elastic_strain(job: Job, models: list[Model], team: Team) -> tuple[Array, f
     components = GRADIENT_COMPONENTS[job.discretisation.mesh.dim]
     points = Points([_Linear(model.stiffness) for model in models], job.region, components, team)
     stepper = Stepper(job.discretisation, points, job.load_factors)
-    strain, seconds = [], []
+    strain: list[Array] = []
+    seconds: list[float] = []
     for factor in job.load_factors:
         if not strain or team.bcast(sum(seconds) < _PATIENCE_SECONDS):
             start = time.perf_counter()
@@ -90,14 +94,12 @@ def _cell_seconds(job: Job, models: list[Model], strain: Array, first_step: int)
         members = np.flatnonzero(job.region == number)
         ranked = members[np.argsort(peak[members])]
         deadline = time.perf_counter() + _PATIENCE_SECONDS / len(models)
-        # Middle first, then the quarters, and so on: wherever the time ends, the sample is even.
-        quantiles = [int(f"{i:08b}"[::-1], 2) / 256 for i in range(1, 256)]
         seconds, followed, batch = 0.0, 0, 1
         while len(ranked) and (not followed or time.perf_counter() < deadline):
-            chosen = ranked[(np.resize(quantiles[followed:], batch) * len(ranked)).astype(int)]
+            chosen = ranked[(_QUANTILES[followed : followed + batch] * len(ranked)).astype(int)]
             spent = _follow(model, strain[shown][:, chosen], components, deadline)
             seconds, followed = seconds + spent, followed + batch
-            if followed >= (_SAMPLES if seconds > 1 else len(quantiles)):
+            if followed >= (_SAMPLES if seconds > 1 else len(_QUANTILES)):
                 break
             batch *= 2
         total += seconds / max(followed, 1) * len(members)
@@ -110,13 +112,11 @@ def _follow(model: Model, path: Array, components: tuple[int, ...], deadline: fl
     seconds = []
     for goal in path:
         start, guess = time.perf_counter(), None
-        try:
+        with suppress(ConvergenceError):  # a run would cut its step, which takes no less
             for share in _APPROACH:
                 strain = before + share * (goal - before)
                 wanted = components if share < 1 else ()
                 guess = model.respond(strain, old, guess, tangent=wanted).states
-        except ConvergenceError:
-            deadline = 0.0
         seconds.append(time.perf_counter() - start)
         if time.perf_counter() > deadline + _PATIENCE_SECONDS or guess is None:
             break

@@ -65,7 +65,7 @@ def memory_need(job: Job, team: Team) -> MemoryNeed:
         hosts = team.hosts()
         ranks = Counter(hosts)[hosts[team.rank]]
         machine = ranks * (held + growth) + factorisation * (hosts[team.rank] == hosts[0])
-        mine = MemoryNeed(state, held + growth, factorisation, machine, _limit(ranks * held))
+        mine = MemoryNeed(state, held + growth, factorisation, machine, _limit(ranks, held))
         return max(team.allgather(mine), key=lambda need: need.machine / need.limit)
 
 
@@ -82,14 +82,24 @@ def _factorisation_bytes(unknowns: int, dim: int) -> float:
     return 12 * unknowns * (fill + 100 * dim)
 
 
-def _limit(held: float) -> float:
-    """The memory within reach of ranks that hold `held` already."""
+def _limit(ranks: int, held: float) -> float:
+    """The memory within reach of a machine's ranks, of which each has `held` bytes already."""
     if text := os.environ.get(VARIABLE):
         with suppress(ValueError):
             if float(text) > 0:
                 return float(text) * 1e9
         raise InputError(f"{VARIABLE} must be a positive number of gigabytes, not {text!r}")
-    return min([psutil.virtual_memory().available + held, *_control_group_limits()])
+    free = min(psutil.virtual_memory().available, ranks * _free_address_space())
+    return min([free + ranks * held, *_control_group_limits()])
+
+
+def _free_address_space() -> float:
+    """What `ulimit -v` leaves this process."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return math.inf
+    process = psutil.Process()
+    most = process.rlimit(psutil.RLIMIT_AS)[0]
+    return math.inf if most == psutil.RLIM_INFINITY else most - process.memory_info().vms
 
 
 def _control_group_limits(root: Path = Path("/")) -> list[int]:

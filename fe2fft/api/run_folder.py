@@ -92,6 +92,7 @@ class RunFolder:
 
         def recall() -> list[Step]:
             folder = claim_folder(self._given, **self._flags)
+            folder.record(CHECKPOINT)  # refuses a user's file of that name now, not hours later
             self._writer = RunWriter(folder, self._job.discretisation, materials, fields)
             return self._writer.recall(self.steps_done)
 

@@ -41,6 +41,11 @@ class Points:
     Each rank holds its `owned` points only. Every rank must make the same calls in the same order.
     """
 
+    committed: Records
+    cost: Array
+    """Seconds that each owned point has taken since the last `balance`."""
+    _trial: Response | None
+
     def __init__(
         self, models: Sequence[Model], region: Array, components: Sequence[int], team: Team
     ) -> None:
@@ -120,7 +125,7 @@ class Points:
 
     def discard(self) -> None:
         """Forget the evaluations since the last commit."""
-        self._trial: Response | None = None
+        self._trial = None
         self._has_tangent = False
 
     @contextmanager
@@ -137,7 +142,6 @@ class Points:
         """Take `records` of the points that `owner` gives this rank as the committed history."""
         self.committed = records
         self.cost = np.zeros(len(records.points))
-        """Seconds that each owned point has taken since the last `balance`."""
         self.discard()
 
     def gather(self, values: Array) -> Array:
@@ -192,9 +196,9 @@ class Points:
                 block = next(source, None) if team.root else None
                 if team.bcast(block is None):
                     break
-                shares = block and [
-                    block.take(self.owner[block.points] == rank) for rank in range(team.size)
-                ]
+                shares = None
+                if block is not None:
+                    shares = [block.take(self.owner[block.points] == r) for r in range(team.size)]
                 parts.append(team.scatter(shares))
         self.adopt(Records.join(parts))
 

@@ -39,7 +39,7 @@ class Team:
     """The ranks of `comm`; by default all that were launched, or this process alone."""
 
     def __init__(self, comm: Any = None, *, alone: bool = False) -> None:
-        self.comm = None if alone else communicator(comm)
+        self.comm: Any = None if alone else communicator(comm)
         self.rank: int = self.comm.rank if self.comm else 0
         self.size: int = self.comm.size if self.comm else 1
         self.root = self.rank == 0

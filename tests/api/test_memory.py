@@ -1,4 +1,7 @@
+import resource
+
 import numpy as np
+import psutil
 import pytest
 
 import fe2fft as ff
@@ -35,6 +38,17 @@ def test_the_environment_can_state_the_memory(monkeypatch, text, named):
     monkeypatch.setenv("FE2FFT_MEMORY_GB", text)
     with pytest.raises(ff.InputError, match=named):
         ff.solve(plate_with_hole(divisions=1), PLASTIC)
+
+
+def test_a_limit_on_the_address_space_counts():
+    job = Job.checked(plate_with_hole(divisions=1), PLASTIC)
+    before, used = resource.getrlimit(resource.RLIMIT_AS), psutil.Process().memory_info()
+    resource.setrlimit(resource.RLIMIT_AS, (used.vms + 10**9, before[1]))
+    try:
+        limit = memory.memory_need(job, Team()).limit
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
+    assert limit < used.rss + 1.1e9
 
 
 def test_the_limits_of_a_job_and_of_the_groups_above_it_are_found(tmp_path):

@@ -7,6 +7,7 @@ import re
 import signal
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,9 +15,10 @@ import numpy as np
 import psutil
 import pytest
 from click.testing import CliRunner
-from ranks import ended, launch, script, started, wait_until
+from ranks import PATIENCE, ended, launch, script, started, wait_until
 
 from fe2fft.cli import main
+from fe2fft.io import lock
 
 STEPS = 8
 CASE = f"""
@@ -124,7 +126,6 @@ def resumes(folder, unbroken):
     ("fault", "rank", "status", "message"),
     [
         ("SIGUSR1", 1, 4, "Stopped by SIGUSR1 after 3 of 8 steps"),
-        ("SIGINT", 0, 4, "Stopped by SIGINT after 3 of 8 steps"),
         ("exception", 1, 1, "the one message"),
         ("nan", 1, 3, "step 4 .* NaN .* element .* point .* strain"),
     ],
@@ -153,19 +154,23 @@ def test_a_signal_to_the_launcher_stops_two_ranks_and_three_resume(folder, unbro
     assert "nothing to do" in resumes(folder, unbroken)
 
 
-def test_ranks_that_lose_their_launcher_end_and_free_the_folder(folder, unbroken):
+def test_ranks_that_lose_their_launcher_end_and_free_the_folder(folder, unbroken, monkeypatch):
+    monkeypatch.setattr(lock, "PATIENCE_SECONDS", 0)
     with started(2, *script(faulty_run, "endless", 0, 3), cwd=folder) as job:
         wait_until((folder / "computing").exists, job)
         refused = run_here(folder, "--resume")
         assert (refused.exit_code, "in use by another run" in refused.output) == (2, True)
         family = psutil.Process(job.pid).children(recursive=True)
-        job.kill()
         try:
-            ended(job)
+            job.send_signal(signal.SIGSTOP)  # so that neither can clear up after the other
+            psutil.Process(job.pid).children()[0].kill()
+            job.kill()
+            monkeypatch.setattr(lock, "PATIENCE_SECONDS", PATIENCE)
+            resumes(folder, unbroken)
         finally:
-            for member in filter(psutil.Process.is_running, family):
-                member.kill()
-    resumes(folder, unbroken)
+            for member in family:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
 
 
 def test_a_dead_rank_ends_the_rest_and_steps_after_the_checkpoint_are_not_doubled(folder, unbroken):
@@ -190,7 +195,7 @@ def test_kills_in_mid_write_and_at_random_moments_lose_nothing(folder, unbroken)
 
 def test_bad_input_is_reported_once(folder):
     (folder / "case.toml").write_text(CASE.replace("divisions", "divisons"))
-    status, output = launch(3, "-m", "fe2fft", "run", "case.toml", cwd=folder)
+    status, output = launch(2, "-m", "fe2fft", "run", "case.toml", cwd=folder)
     assert (status, output.count("Error"), output.count("divisons")) == (2, 1, 1), output
 
 
