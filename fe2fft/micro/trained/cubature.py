@@ -1,0 +1,135 @@
+"""Reductions of any size from one set of modes.
+
+A cluster at the mean strain of its voxels loses their scatter and its energy, so the cell turns out
+too soft. Here the clusters of a phase are spread about its mean until the second moments of all
+modes are those of its voxels. That integrates every elastic energy exactly.
+"""
+
+import numpy as np
+
+from fe2fft.micro.trained.clusters import Tree, summing
+from fe2fft.micro.trained.reduction import Mosaic, Reduction, frame
+from fe2fft.micro.trained.snapshots import Snapshots
+from fe2fft.tensors import Array
+
+_FEATURES = 16
+"""The modes by which voxels are clustered."""
+_MOST_SPREAD = 8.0
+_ELASTIC_TILES = 256
+_CHUNK = 16_384
+
+
+class Cubature:
+    """Holds what is needed of the voxels for up to `modes` modes and `clusters` clusters."""
+
+    def __init__(self, snapshots: Snapshots, weights: Array, modes: int, clusters: int) -> None:
+        self.snapshots = snapshots
+        self.coordinates = coordinates = snapshots.coordinates
+        n, d, voxels = coordinates.components, coordinates.directions, len(coordinates.phase)
+        found, self.amplitudes = snapshots.modes(weights, modes)
+        self.modes = len(found)
+        self.unknowns = np.vstack([found, np.eye(n, len(snapshots.fields))])
+        self.energy = self.unknowns @ snapshots.gram.sum(axis=0) @ self.unknowns.T
+
+        inner = snapshots.combined(self.unknowns, coordinates.inner)
+        fields = inner.reshape(len(inner), -1, d)
+        groups = [group for group in coordinates.groups if group.start < coordinates.nonlinear]
+        self.tree = Tree(self._features(fields), groups, clusters)
+        sums = summing(self.tree.leaf)
+        self.volumes = sums.sum(axis=1) / voxels
+        self.sums = np.array([sums @ field for field in fields]) / voxels
+        """(unknowns, finest clusters, directions)"""
+        self.laws = coordinates.phase[[group.start for group in groups]]
+        self.moments = [_products(inner[:, g.start * d : g.stop * d]) / voxels for g in groups]
+
+    def _features(self, fields: Array) -> Array:
+        count = min(_FEATURES, self.modes)
+        scaled = fields[:count] * self.amplitudes[:count, None, None].astype(np.float32)
+        return scaled.transpose(1, 0, 2).reshape(fields.shape[1], count * fields.shape[2])
+
+    def _chosen(self, modes: int) -> Array:
+        return np.r_[: min(modes, self.modes), self.modes : len(self.unknowns)]
+
+    def reduction(self, modes: int, clusters: int) -> Reduction:
+        """Of the sizes asked for, or the nearest that the cell has."""
+        coordinates, chosen = self.coordinates, self._chosen(modes)
+        block, n, d = np.ix_(chosen, chosen), coordinates.components, coordinates.directions
+        merge = summing(self.tree.merged(clusters))
+        weights = merge @ self.volumes
+        group = self.tree.merged(0)[: len(weights)]
+        sums = np.array([merge @ rows for rows in self.sums[chosen]])
+
+        # `spread` is √weight × (cluster's value − its phase's mean): its products are moments.
+        root = np.sqrt(weights)[:, None]
+        means, spread, wanted = np.empty_like(sums), np.empty_like(sums), 0.0
+        for index, moments in enumerate(self.moments):
+            own = group == index
+            volume = weights[own].sum()
+            mean = sums[:, own].sum(axis=1) / volume
+            means[:, own] = mean[:, None]
+            scatter = moments[block] - volume * mean @ mean.T
+            spread[:, own] = _matched(sums[:, own] / root[own] - root[own] * mean[:, None], scatter)
+            wanted += scatter
+        spread = _matched(spread, np.asarray(wanted))  # for phases with too few clusters
+        values = means + spread / root
+
+        energy = self.energy[block] * coordinates.modulus
+        linear = energy - coordinates.modulus * _products((values * root).reshape(len(chosen), -1))
+        phase, m = self.laws[group], len(chosen) - n
+        strains = np.einsum("kde,uke->udk", coordinates.inverse_root[phase, :d, :d], values)
+        elastic = np.hstack([-np.linalg.solve(energy[:m, :m], energy[:m, m:]).T, np.eye(n)])
+        stiffness = np.pad(elastic @ energy @ elastic.T, (0, 6 - n))
+        return Reduction(linear, np.ascontiguousarray(strains), weights, phase, elastic, stiffness)
+
+    def mosaic(self, reduction: Reduction) -> Mosaic:
+        """Tiles for the fields of one of our reductions. The voids share the strain that is left."""
+        coordinates, first = self.coordinates, self.coordinates.nonlinear
+        packed = self.snapshots.combined(self.unknowns[self._chosen(reduction.modes)])
+        count = min(_FEATURES, reduction.modes)
+        n, d = coordinates.components, coordinates.directions
+        rest = packed[:count, first * n :].reshape(count, len(coordinates.phase) - first, n)
+        groups = [
+            slice(group.start - first, group.stop - first)
+            for group in coordinates.groups
+            if group.start >= first
+        ]
+        features = self._features(rest)
+        elastic = Tree(features, groups, _ELASTIC_TILES).leaf + reduction.clusters
+        tile = np.concatenate([self.tree.merged(reduction.clusters)[self.tree.leaf], elastic])
+
+        sums, phase = summing(tile), np.empty(tile.max() + 1, dtype=int)
+        phase[tile], voxels = coordinates.phase, sums.sum(axis=1)
+        means = np.array([sums @ coordinates.unpack(field) for field in packed]) / voxels[:, None]
+        strains = np.einsum("kde,uke->ukd", coordinates.inverse_root[phase], means)
+        strains[:, : reduction.clusters, :d] = reduction.strains.transpose(0, 2, 1)
+        strains = strains @ frame(n)
+        void = ~coordinates.root[phase].any(axis=(1, 2))
+        if void.any():
+            left = np.eye(len(strains), n, -reduction.modes) * len(tile) - voxels @ strains
+            strains[:, void] = left[:, None] / voxels[void].sum()
+        on_image = np.empty(len(tile), np.min_scalar_type(len(phase)))
+        on_image[coordinates.order] = tile
+        return Mosaic(on_image, strains)
+
+
+def _products(rows: Array) -> Array:
+    """rows rowsᵀ in double precision."""
+    total = np.zeros((len(rows), len(rows)))
+    for first in range(0, rows.shape[1], _CHUNK):
+        block = rows[:, first : first + _CHUNK].astype(float)
+        total += block @ block.T
+    return total
+
+
+def _matched(spread: Array, wanted: Array) -> Array:
+    """Stretch `spread` (unknowns, ...) as little as may be, until its products are `wanted`.
+
+    They fall short in a direction that would need more than _MOST_SPREAD.
+    """
+    values, vectors = np.linalg.eigh(wanted)
+    kept = values > 1e-9
+    vectors, size = vectors[:, kept], np.sqrt(values[kept])
+    white = (vectors / size).T @ spread.reshape(len(spread), -1)
+    shares, axes = np.linalg.eigh(white @ white.T)
+    stretch = (axes / np.sqrt(shares.clip(_MOST_SPREAD**-2))) @ axes.T
+    return ((vectors * size) @ stretch @ white).reshape(spread.shape)

@@ -1,0 +1,295 @@
+"""Newton's method on the amplitudes of a `Reduction`, for many points in one call.
+
+`cell` is a `Workspace`. A state is a header, z, its last change, ∂z/∂ε̄ and the clusters' history.
+Stresses are in units of the table's modulus.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from fe2fft.compiling import helper, kernel
+from fe2fft.materials.kernels import update_stress
+from fe2fft.micro.trained.dense import (
+    add,
+    add_products,
+    backward,
+    combine,
+    copy,
+    dot,
+    eliminate,
+    forward,
+    lower_product,
+)
+from fe2fft.tensors import Array
+
+REACH, PLASTIC_STRAIN, HEADER = range(3)
+NONE, ALGORITHMIC, DIFFERENCES = range(3)
+MOST_ITERATIONS = 200
+_REUSE = 0.15  # a factorisation is kept while each step cuts the residual to this share
+_ROUND_OFF = 1e-13
+_STEP = 1e-7  # of finite differences, against the point's largest strain
+
+_call_object = types.ExternalFunction("PyObject_CallNoArgs", types.intp(types.intp))
+_release = types.ExternalFunction("Py_DecRef", types.void(types.intp))
+
+
+class Workspace(NamedTuple):
+    """A reduction with its unknowns padded to a multiple of four, and the buffers of one process."""
+
+    modes: int
+    scale: float
+    """The elastic stiffness of each mode."""
+    linear: Array
+    strains: Array
+    """(unknowns, directions × clusters)"""
+    rough_strains: Array
+    """The same in single precision, which does for the Hessian."""
+    frame: Array
+    elastic: Array
+    stiffness: Array
+    users: int
+    """The address of a Python function that answers for users' laws, or zero."""
+    state: Array
+    """The state that is being solved."""
+    old: Array
+    """The history that it starts from."""
+    keep: Array
+    """(1,): whether users' laws are to write their history and tangents."""
+    field: Array
+    compact: Array
+    dense: Array
+    """(directions, directions, clusters): all tangents, where there is a user's law."""
+    sums: Array
+    flat: Array
+    """(directions × clusters,): strain, then stress."""
+    flow: Array
+    """(directions + 1, clusters): the direction of flow in the frame, and a row of scratch."""
+    stresses: Array
+    """Like `rough_strains`: the stress of each unknown."""
+    hessian: Array
+    vectors: Array
+    """Rows: the gradient, a step, a perturbed z and its gradient, and zeros."""
+
+
+@kernel(nogil=False)
+def _gradient(cell: Workspace, table: tuple[Any, ...], z: Array, result: Array, keep: bool) -> None:
+    """∂W/∂z: the residual, then the mean stress."""
+    frame, field, flat = cell.frame, cell.field, cell.flat
+    directions, components, clusters = len(frame), len(field), field.shape[1]
+    combine(z, cell.strains, flat)
+    for c in range(components):
+        field[c] = 0.0
+        for d in range(directions):
+            if frame[d, c]:
+                add(field[c], frame[d, c], flat[d * clusters :], clusters)
+    history = cell.state[len(cell.state) - len(cell.old) :]
+    zeros = cell.vectors[4]
+    update_stress(
+        0, clusters, table, field, zeros, cell.old, history, cell.compact, keep, cell.sums
+    )
+    if cell.users:
+        cell.keep[0] = keep
+        _release(_call_object(cell.users))
+    flat[:] = 0.0
+    for c in range(components):
+        for d in range(directions):
+            if frame[d, c]:
+                add(flat[d * clusters :], frame[d, c] / table[6], field[c], clusters)
+    combine(z, cell.linear, result)
+    add_products(cell.strains, flat, result)
+
+
+@kernel
+def _factorise(cell: Workspace) -> None:
+    """Form ∂²W/∂z² at the last `_gradient` that was kept, and eliminate the amplitudes."""
+    frame, flow, compact, dense = cell.frame, cell.flow, cell.compact, cell.dense
+    directions, clusters = len(frame), compact.shape[1]
+    size, along, shear, softer = cell.modes + frame.shape[1], flow[-1], compact[1], compact[2]
+    for d in range(directions):
+        flow[d] = 0.0
+        for c in range(frame.shape[1]):
+            if frame[d, c]:
+                add(flow[d], np.float32(frame[d, c]), compact[3 + c], clusters)
+    for i in range(size):
+        strains, stresses = cell.rough_strains[i], cell.stresses[i]
+        if cell.users:
+            stresses[:] = 0.0
+            for d in range(directions):
+                for e in range(directions):
+                    _add_product(stresses[d * clusters :], dense[d, e], strains[e * clusters :])
+            continue
+        along[:] = 0.0
+        for d in range(directions):
+            _add_product(along, flow[d], strains[d * clusters :])
+        for d in range(directions):
+            strain, stress, normal = strains[d * clusters :], stresses[d * clusters :], flow[d]
+            for k in range(np.uint64(clusters)):
+                stress[k] = shear[k] * strain[k] - softer[k] * along[k] * normal[k]
+    lower_product(cell.stresses, cell.rough_strains, cell.hessian)
+    for i in range(size):
+        add(cell.hessian[i], 1.0, cell.linear[i], i + 1)
+    eliminate(cell.hessian, cell.modes, size, 1e-7 * cell.scale)
+
+
+@helper
+def _add_product(target: Array, x: Array, y: Array) -> None:
+    for k in range(np.uint64(len(x))):
+        target[k] += x[k] * y[k]
+
+
+@kernel
+def _predict(cell: Workspace, strain: Array, old: Array, guess: Array) -> None:
+    """Fill in the reach, a starting z and the slopes. An empty `old` or `guess` is none."""
+    m, n, size, state = cell.modes, len(cell.elastic), len(cell.linear), cell.state
+    z, slopes, at = state[HEADER:], state[HEADER + 2 * size :], HEADER + 2 * size
+    state[REACH] = max(math.sqrt(dot(strain, strain, n)), old[REACH] if len(old) else 0.0)
+    known, share = old, 0.0
+    copy(z, old[HEADER:] if len(old) else cell.vectors[4], size)
+    if len(guess) and _apart(strain, guess[HEADER + m :], n) <= _apart(strain, z[m:], n):
+        known, share = guess, 1.0
+        copy(z, guess[HEADER:], size)
+    elif len(old):
+        rate = old[HEADER + size :]
+        last = rate[m:]
+        share = (dot(strain, last, n) - dot(z[m:], last, n)) / max(dot(last, last, n), 1e-300)
+        share = share if 0 < share < 100 else 0.0  # a reversal starts elastically
+        add(z, share, rate, size)
+    for j in range(n):
+        copy(slopes[j * size :], known[at + j * size :] if share else cell.elastic[j], size)
+        add(z, strain[j] - z[m + j], slopes[j * size :], m)
+        z[m + j] = strain[j]
+
+
+@helper
+def _apart(x: Array, y: Array, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += (x[i] - y[i]) ** 2
+    return total
+
+
+@helper
+def _finite(value: float) -> bool:
+    """By its bits, as the compiler may assume that no number is NaN."""
+    return (np.float64(value).view(np.int64) >> 52) & 0x7FF != 0x7FF
+
+
+@kernel(nogil=False)
+def _equilibrate(cell: Workspace, table: tuple[Any, ...], tolerance: float) -> int:
+    """The iterations taken, or −1 if they failed.
+
+    A step is shortened until the energy's slope along it is nearly zero.
+    """
+    m, n, state = cell.modes, len(cell.elastic), cell.state
+    z, gradient, step = state[HEADER:], cell.vectors[0], cell.vectors[1]
+    before, gain, length, tries = 0.0, 0.0, 1.0, 0
+    low, falling, high, rising = 0.0, 0.0, 0.0, 0.0
+    for done in range(MOST_ITERATIONS):
+        _gradient(cell, table, z, gradient, True)
+        defect = math.sqrt(dot(gradient, gradient, m))
+        size = math.sqrt(dot(gradient[m:], gradient[m:], n) + cell.sums[6] / table[6] ** 2)
+        finite = _finite(defect + size)
+        if finite and defect <= max(tolerance * size, _ROUND_OFF * state[REACH]):
+            return done
+        slope = dot(gradient, step, m) if finite else 1e3 * gain
+        if done and tries < 12 and (slope > 0.5 * gain or (high and slope < -0.5 * gain)):
+            if slope > 0:
+                high, rising = length, slope
+            else:
+                low, falling = length, slope
+            shorter = low + (high - low) * min(0.9, max(0.1, falling / (falling - rising)))
+            add(z, shorter - length, step, m)
+            length, tries = shorter, tries + 1
+            continue
+        if not finite:
+            break
+        if defect > _REUSE * before:
+            _factorise(cell)
+        for i in range(m):
+            step[i] = -gradient[i]
+        forward(cell.hessian, step, m)
+        gain = dot(step, step, m)
+        backward(cell.hessian, step, m)
+        add(z, 1.0, step, m)
+        before, length, tries, low, falling, high = defect, 1.0, 0, 0.0, -gain, 0.0
+    return -1
+
+
+@kernel(nogil=False)
+def _tangent(cell: Workspace, table: tuple[Any, ...], method: int, result: Array) -> None:
+    """The consistent tangent, and the slopes of the state.
+
+    Differences are taken along the slopes s, so C_ij = s_i · Δ_j(∂W/∂z) / step.
+    """
+    m, n, size, state = cell.modes, len(cell.elastic), len(cell.linear), cell.state
+    slopes, hessian = state[HEADER + 2 * size :], cell.hessian
+    _factorise(cell)
+    for j in range(n):
+        slope = slopes[j * size :]
+        for i in range(m):
+            slope[i] = -hessian[m + j, i]
+        backward(hessian, slope, m)
+    step, moved, change = _STEP * (state[REACH] or 1e-3), cell.vectors[2], cell.vectors[3]
+    for j in range(n if method == DIFFERENCES else 0):
+        copy(moved, state[HEADER:], size)
+        add(moved, step, slopes[j * size :], size)
+        _gradient(cell, table, moved, change, False)
+        add(change, -1.0, cell.vectors[0], size)
+        for i in range(n):
+            result[i, j] = dot(slopes[i * size :], change, size) / step
+    for j in range(n):
+        for i in range(j + 1):
+            mean = (result[i, j] + result[j, i]) / 2
+            value = mean if method == DIFFERENCES else hessian[m + j, m + i]
+            result[i, j] = result[j, i] = value * table[6]
+
+
+@kernel(nogil=False)
+def respond(
+    cell: Workspace,
+    table: tuple[Any, ...],
+    strain: Array,
+    known: Array,
+    rows: Array,
+    tolerance: float,
+    method: int,
+    answer: tuple[Array, Array, Array, Array],
+) -> int:
+    """Solve each point; return the first that fails, or −1.
+
+    `rows` (2, points) says which of the `known` states is a point's old one and its guess, or is
+    negative. `answer` receives states, stress, tangent and iterations.
+    """
+    states, stress, tangent, iterations = answer
+    m, n, size, state = cell.modes, len(cell.elastic), len(cell.linear), cell.state
+    z, rate, gradient, none = state[HEADER:], state[HEADER + size :], cell.vectors[0], state[:0]
+    for point in range(len(strain)):
+        old = known[rows[0, point]] if rows[0, point] >= 0 else none
+        guess = known[rows[1, point]] if rows[1, point] >= 0 else none
+        if len(old):
+            copy(cell.old, old[len(old) - len(cell.old) :], len(cell.old))
+        else:
+            cell.old[:] = 0.0
+        _predict(cell, strain[point], old, guess)
+        iterations[point] = _equilibrate(cell, table, tolerance)
+        if iterations[point] < 0:
+            return point
+        state[PLASTIC_STRAIN] = cell.sums[7]
+        copy(rate, z, size)
+        if len(old):
+            add(rate, -1.0, old[HEADER:], size)
+        resting = dot(rate[m:], rate[m:], n) <= (1e-12 * state[REACH]) ** 2
+        flows = state[PLASTIC_STRAIN] > (1 + 1e-13) * (old[PLASTIC_STRAIN] if len(old) else 0.0)
+        if method and (cell.users or (flows and not resting)):
+            _tangent(cell, table, method, tangent[point])
+        elif method:
+            for j in range(n):
+                copy(tangent[point, j], cell.stiffness[j], n)
+        # What is left of the residual changes the stress by slopes · residual, to first order.
+        for j in range(n):
+            stress[point, j] = dot(state[HEADER + (2 + j) * size :], gradient, size) * table[6]
+        copy(states[point], state, len(state))
+    return -1

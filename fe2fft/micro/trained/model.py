@@ -1,0 +1,192 @@
+"""A reduction that answers the contract of `materials.contract`."""
+
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from fe2fft.errors import ConvergenceError
+from fe2fft.materials.contract import Response, States, virgin_states
+from fe2fft.materials.table import VIRGIN, LawTable
+from fe2fft.micro.fields import Fields
+from fe2fft.micro.rve import RVE
+from fe2fft.micro.settings import Settings
+from fe2fft.micro.trained import kernels
+from fe2fft.micro.trained.kernels import HEADER, PLASTIC_STRAIN, Workspace
+from fe2fft.micro.trained.reduction import Mosaic, Reduction, frame
+from fe2fft.tensors import Array
+
+_BATCH_BYTES = 2**20  # of the states in one compiled call: they stay in the cache
+_USER_BATCH = 8
+
+
+class TrainedModel:
+    """With `shortcut`, a point that has never yielded holds no state."""
+
+    def __init__(
+        self,
+        rve: RVE,
+        settings: Settings,
+        reduction: Reduction,
+        mosaic: Mosaic | None = None,
+        shortcut: bool = False,
+    ) -> None:
+        self.rve, self.settings, self.reduction, self.mosaic = rve, settings, reduction, mosaic
+        self.dim, self.stiffness = reduction.dim, reduction.stiffness
+        self.tolerance = settings.tolerance
+        self.laws = LawTable(rve.laws, reduction.phase, self.dim, reduction.weights)
+        self.shortcut = shortcut and self.laws.built_in
+        self._unknowns = -(-len(reduction.linear) // 4) * 4
+        self._history = HEADER + (2 + reduction.components) * self._unknowns
+        self.state_size = self._history + self.laws.history_size
+        self._failure: BaseException | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.rve, self.settings, self.reduction, self.mosaic, self.shortcut)
+
+    def prepare(self, shared: Any = None) -> None:
+        self.respond(np.zeros((1, 6)), virgin_states(1))
+
+    def respond(
+        self,
+        strain: Array,
+        old: States,
+        guess: States | None = None,
+        *,
+        tangent: tuple[int, ...] = (),
+        tolerance: float = 0.0,
+    ) -> Response:
+        response, start = Response.blank(strain), perf_counter()
+        finite = np.isfinite(strain).all(axis=1)
+        if not finite.all():
+            raise ConvergenceError("the strain is not finite", int(finite.argmin()))
+        method = kernels.NONE
+        if tangent:
+            algorithmic = self.settings.tangent == "algorithmic"
+            method = kernels.ALGORITHMIC if algorithmic else kernels.DIFFERENCES
+        guess = virgin_states(len(strain)) if guess is None else guess
+        batch = _BATCH_BYTES // (8 * self.state_size) + 1 if self.laws.built_in else _USER_BATCH
+        for first in range(0, len(strain), batch):
+            some = slice(first, first + batch)
+            self._solve(response, some, [*old[some], *guess[some]], method, tolerance)
+        if tangent:
+            wanted = np.zeros(6)
+            wanted[list(tangent)] = 1.0
+            response.tangent *= wanted[:, None] * wanted
+        work = response.iterations + 1
+        response.seconds[:] = work * ((perf_counter() - start) / max(work.sum(), 1))
+        return response
+
+    def _solve(
+        self, response: Response, some: slice, given: list[Any], method: int, tolerance: float
+    ) -> None:
+        """`given` holds the old states of `some` points, and then their guesses."""
+        present = np.array([state is not None for state in given])
+        known = np.array([state for state in given if state is not None], dtype=float)
+        rows = np.where(present, present.cumsum() - 1, -1).reshape(2, -1)
+        states = np.empty((rows.shape[1], self.state_size))
+        failed = kernels.respond(
+            self._workspace,
+            self.laws.arguments,
+            np.ascontiguousarray(response.strain[some], dtype=float),
+            known.reshape(present.sum(), self.state_size),
+            rows,
+            float(max(tolerance, self.tolerance)),
+            method,
+            (states, response.stress[some], response.tangent[some], response.iterations[some]),
+        )
+        failure, self._failure = self._failure, None
+        if isinstance(failure, ConvergenceError):
+            raise ConvergenceError(str(failure), some.start + max(failed, 0))
+        if failure is not None:
+            raise failure
+        if failed >= 0:
+            cause = f"did not converge in {kernels.MOST_ITERATIONS} iterations"
+            if not np.isfinite(self._workspace.sums).all():
+                cause = "gave a stress that is not finite"
+            raise ConvergenceError(f"the trained cell {cause}", some.start + failed)
+        response.plastic_strain[some] = plastic = states[:, PLASTIC_STRAIN]
+        for point in np.flatnonzero(plastic).tolist() if self.shortcut else range(len(states)):
+            response.states[some.start + point] = states[point].copy()
+
+    @cached_property
+    def _workspace(self) -> Workspace:
+        reduction, laws, size = self.reduction, self.laws, self._unknowns
+        unknowns, directions, clusters = reduction.strains.shape
+        padding = (0, size - unknowns)
+        strains = np.pad(reduction.strains.reshape(unknowns, -1), (padding, (0, 0)))
+        self._moduli = laws.moduli(np.float32)
+        self._callback = self._answer_users  # its address must outlive this call
+        return Workspace(
+            modes=reduction.modes,
+            scale=min(law.stiffness[3, 3] or np.inf for law in laws.laws) / laws.modulus,
+            linear=np.pad(reduction.linear, padding) / laws.modulus,
+            strains=strains,
+            rough_strains=strains.astype(np.float32),
+            frame=frame(laws.components)[:directions],
+            elastic=np.pad(reduction.elastic, ((0, 0), padding)),
+            stiffness=np.array(reduction.stiffness),
+            users=0 if laws.built_in else id(self._callback),
+            state=np.zeros(self.state_size),
+            old=np.zeros(laws.history_size),
+            keep=np.zeros(1, dtype=bool),
+            field=np.zeros((laws.components, clusters)),
+            compact=self._moduli.compact,
+            dense=np.zeros((directions, directions, 0 if laws.built_in else clusters), np.float32),
+            sums=np.zeros(8),
+            flat=np.zeros(directions * clusters),
+            flow=np.zeros((directions + 1, clusters), np.float32),
+            stresses=np.zeros(strains.shape, np.float32),
+            hessian=np.zeros((size, size)),
+            vectors=np.zeros((5, max(size, 6))),
+        )
+
+    def _answer_users(self) -> None:
+        """Called by the kernel, through which no exception can pass: it is told by NaN."""
+        cell = self._workspace
+        try:
+            if self._failure is None:
+                new, keep = cell.state[self._history :], bool(cell.keep[0])
+                self.laws.update_users(
+                    cell.field, np.zeros(6), cell.old, new, self._moduli, keep, cell.sums
+                )
+                if keep:
+                    turned = cell.frame @ self._moduli.matrices() @ cell.frame.T
+                    cell.dense[...] = turned.transpose(1, 2, 0)
+        except BaseException as error:
+            self._failure = error
+        if self._failure is not None:
+            cell.sums[:] = np.nan
+
+    def image_history(self, committed: Array | None) -> Array:
+        """The history of a state at the voxels: each has that of its cluster."""
+        assert self.mosaic is not None
+        if committed is None:
+            return VIRGIN
+        tile = self.mosaic.tile
+        return self._tiles.take_history(committed[self._history :], tile)
+
+    def fields(self, committed: Array | None, solved: Array) -> Fields:
+        """The fields of `solved`, which `respond` made from `committed`: one value a tile."""
+        assert self.mosaic is not None
+        tiles, tile, shape = self._tiles, self.mosaic.tile, self.rve.shape
+        z = solved[HEADER : HEADER + len(self.mosaic.strains)]
+        strain = np.tensordot(z, self.mosaic.strains, axes=1)
+        stress, new = strain.T.copy(), np.empty(tiles.history_size)
+        old = VIRGIN if committed is None else committed[self._history :]
+        tiles.update(stress, np.zeros(6), old, new, tiles.moduli(np.float32), keep=False)
+
+        def on_image(values: Array) -> Array:
+            return np.pad(values, ((0, 0), (0, 6 - tiles.components)))[tile].reshape(*shape, 6)
+
+        plastic = tiles.plastic_strain(solved[self._history :])[tile].reshape(shape)
+        return Fields(on_image(strain), on_image(stress.T), plastic, self.rve.size)
+
+    @cached_property
+    def _tiles(self) -> LawTable:
+        """Its history is that of the clusters, since the other tiles have none."""
+        assert self.mosaic is not None
+        phase = np.zeros(self.mosaic.strains.shape[1], dtype=int)
+        phase[self.mosaic.tile] = self.rve.phase.ravel()
+        return LawTable(self.rve.laws, phase, self.dim)

@@ -1,0 +1,68 @@
+"""What training leaves of a cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fe2fft.tensors import Array
+
+_FRAME = np.zeros((6, 6))
+_FRAME[0, :2] = np.array([1, -1]) / np.sqrt(2)
+_FRAME[1, :3] = np.array([1, 1, -2]) / np.sqrt(6)
+_FRAME[2:5, 3:] = np.eye(3)
+_FRAME[5, :3] = 1 / np.sqrt(3)
+
+
+def frame(components: int) -> Array:
+    """Orthonormal Mandel vectors as rows: the deviatoric ones, then that of a change of volume."""
+    return np.ascontiguousarray(_FRAME[[*range(components - 1), 5], :components])
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """The cell's energy as a function of z, the amplitudes of its modes and then its mean strain:
+
+        W(z) = ½ z · linear z + Σ_k weights[k] W_k(z · strains[:, :, k]).
+
+    `linear` integrates exactly all that is linear: the elastic phases, and the change of volume of
+    the J2 phases. The clusters k carry the rest.
+    """
+
+    linear: Array
+    """(unknowns, unknowns)"""
+    strains: Array
+    """(unknowns, directions, clusters), along the first rows of `frame`."""
+    weights: Array
+    """(clusters,): shares of the cell's volume."""
+    phase: Array
+    """(clusters,): indices of the RVE's laws."""
+    elastic: Array
+    """(components, unknowns): z for each unit strain, as long as nothing yields."""
+    stiffness: Array
+    """(6, 6)"""
+
+    @property
+    def components(self) -> int:
+        return len(self.elastic)
+
+    @property
+    def dim(self) -> int:
+        return 2 if self.components == 4 else 3
+
+    @property
+    def modes(self) -> int:
+        return len(self.linear) - self.components
+
+    @property
+    def clusters(self) -> int:
+        return len(self.weights)
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """Shows z on the image, in tiles of one strain each. The first tiles are the clusters."""
+
+    tile: Array
+    """(voxels,)"""
+    strains: Array
+    """(unknowns, tiles, components), Mandel."""

@@ -1,0 +1,110 @@
+"""A trained solver, and the arrays that it is saved as."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fe2fft.errors import InputError, InputWarning
+from fe2fft.materials.contract import Model
+from fe2fft.micro.rve import RVE
+from fe2fft.micro.settings import Settings
+from fe2fft.micro.trained.model import TrainedModel
+from fe2fft.micro.trained.reduction import Mosaic, Reduction
+from fe2fft.micro.variant import Variant
+from fe2fft.tensors import Array
+
+
+@dataclass(eq=False)
+class Trained:
+    """A `variant.Source` of trained modes and clusters."""
+
+    rve: RVE
+    settings: Settings
+    reduction: Reduction
+    mosaic: Mosaic
+    paths: int
+    """How many paths the modes come from."""
+    error: float
+    """On the paths that were left out."""
+    trained_on: Array
+    """The indices of the given paths that the modes come from."""
+
+    mask = frequencies = grid = None
+
+    def model(self, dim: int, components: tuple[int, ...] = (), shortcut: bool = False) -> Model:
+        if dim <= self.reduction.dim:
+            return TrainedModel(self.rve, self.settings, self.reduction, self.mosaic, shortcut)
+        warnings.warn(
+            "this solver was trained in the plane of its cell, so the full solver answers for "
+            "strains out of that plane; train a new one for such loads",
+            InputWarning,
+            stacklevel=2,
+        )
+        return self._full.model(dim, components, shortcut)
+
+    @cached_property
+    def _full(self) -> Variant:
+        return Variant(self.rve, replace(self.settings, pattern="full", accuracy=None))
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "modes": self.reduction.modes,
+            "clusters": self.reduction.clusters,
+            "training_paths": self.paths,
+            "training_error": self.error,
+        }
+
+    def to_arrays(self) -> dict[str, Array]:
+        return vars(self.reduction) | {
+            "tile": self.mosaic.tile,
+            "tile_strains": self.mosaic.strains,
+            "paths": np.array([self.paths]),
+            "error": np.array([self.error]),
+            "trained_on": self.trained_on,
+        }
+
+    @classmethod
+    def from_arrays(cls, rve: RVE, settings: Settings, arrays: Mapping[str, Array]) -> "Trained":
+        try:
+            parts = {field.name: np.array(arrays[field.name]) for field in fields(Reduction)}
+            reduction = Reduction(**parts)
+            mosaic = Mosaic(np.array(arrays["tile"]), np.array(arrays["tile_strains"]))
+            paths, error = int(arrays["paths"][0]), float(arrays["error"][0])
+            trained = cls(
+                rve, settings, reduction, mosaic, paths, error, np.array(arrays["trained_on"])
+            )
+            sound = _sound(rve, reduction, mosaic)
+        except (KeyError, IndexError, TypeError, ValueError):
+            sound = False
+        if not sound:
+            raise InputError("the trained model is damaged, or belongs to another RVE")
+        return trained
+
+
+def _sound(rve: RVE, reduction: Reduction, mosaic: Mosaic) -> bool:
+    """Whether the arrays fit each other and the RVE. The kernels do not check their indices."""
+    unknowns, directions, clusters = reduction.strains.shape
+    n, tiles = reduction.components, mosaic.strains.shape[1]
+    shapes = [
+        (reduction.linear, (unknowns, unknowns)),
+        (reduction.strains, (unknowns, directions, clusters)),
+        (reduction.weights, (clusters,)),
+        (reduction.elastic, (n, unknowns)),
+        (reduction.stiffness, (6, 6)),
+    ]
+    clustered = mosaic.tile < clusters
+    return bool(
+        n in (4, 6)
+        and n <= unknowns
+        and directions in (n - 1, n)
+        and all(a.shape == s and a.dtype == float and np.isfinite(a).all() for a, s in shapes)
+        and mosaic.strains.shape == (unknowns, tiles, n)
+        and reduction.phase.shape == (clusters,)
+        and np.array_equal(np.unique(mosaic.tile), np.arange(tiles))
+        and clusters <= tiles
+        and np.array_equal(reduction.phase[mosaic.tile[clustered]], rve.phase.ravel()[clustered])
+    )
