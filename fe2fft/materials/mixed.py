@@ -130,7 +130,8 @@ class StressControlled:
                 strain, old[points], guess, tangent=tangent, tolerance=tolerance
             )
         except ConvergenceError as error:
-            raise ConvergenceError(str(error), int(points[error.point or 0])) from None
+            hint = "; the stress asked for may be above the limit load" * bool(self.target.any())
+            raise ConvergenceError(f"{error}{hint}", int(points[error.point or 0])) from None
         part.iterations += response.iterations[points]
         part.seconds += response.seconds[points]
         response.put(points, part)

@@ -136,6 +136,16 @@ class LawTable:
                     i, j = np.triu_indices(n)
                     moduli.dense[:, points] = tangent[:, i, j].T * (weights / self.modulus)
 
+    def damp(self, moduli: Moduli, share: float) -> None:
+        """Move the tangents by `share` towards ones that are safely stiff, until the next update:
+        the secant of a J2 point, and the virgin stiffness of a user's law."""
+        if self._plastic_size:
+            moduli.compact[2] *= 1 - share
+        for law, points, _ in self._users:
+            virgin = law.stiffness[np.triu_indices(self.components)][:, None] / self.modulus
+            virgin = virgin * (self.weights[points] if self.weights.size else 1.0)
+            moduli.dense[:, points] += share * (virgin - moduli.dense[:, points])
+
     def plastic_strain(self, history: Array) -> Array:
         """The accumulated plastic strain of each point."""
         result = np.zeros(len(self))

@@ -7,7 +7,8 @@ import numpy as np
 from fe2fft.materials.table import LawTable
 from fe2fft.micro.green import GreenTable, green_table, reference_medium
 from fe2fft.micro.kernels.modes import DOWN, NORMAL, UP
-from fe2fft.micro.quadrature import quadrature
+from fe2fft.micro.patterns import wave_numbers
+from fe2fft.micro.quadrature import pores, quadrature
 from fe2fft.micro.rve import RVE
 from fe2fft.micro.settings import Settings
 from fe2fft.tensors import GRADIENT_COMPONENTS, WEIGHTS, Array
@@ -32,7 +33,10 @@ class Problem:
             phase, mask, grid = phase[..., None], mask[..., None], (*grid, 1)
             size = np.append(size, size.min())
         self.grid, self.image = grid, phase
-        self.points = points = quadrature(phase, size, grid)
+        is_pore = np.zeros(len(rve.laws), dtype=bool)
+        if grid != phase.shape:
+            is_pore = pores(phase, np.array([law.stiffness for law in rve.laws]))
+        self.points = points = quadrature(phase, size, grid, is_pore)
         self.cells = points.cells
         self.laws = LawTable(rve.laws, points.phase, dim, points.weights)
         self.axes, self.rows = tuple(range(dim)), GRADIENT_COMPONENTS[dim]
@@ -49,6 +53,10 @@ class Problem:
         self.stencil = None
         if settings.derivative == "willot" and grid == phase.shape:
             self.stencil = _stencil(grid, voxel)
+        if is_pore.any():
+            # The image's derivative reaches across many coarse cells, so strain in the pores could
+            # unload the solid. The coarse grid's own is local.
+            mask = mask[wave_numbers(grid)]
         green = green_table(mask, size / size.max(), grid, settings.derivative)
         self.spectrum_length = 2 * len(green.kept)
         self.whole = grid == phase.shape and bool(mask.all())

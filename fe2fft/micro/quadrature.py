@@ -4,6 +4,9 @@ A coarse cell has one point for each phase in it. Its phases form a laminate: ea
 off from the rest, and their strains differ by sym(m ⊗ b) across the interface normal m. The jumps
 b are unknowns of the cell problem, beside the amplitudes of the frequencies, so a laminate needs
 nothing of a law but its stress and tangent.
+
+Cells that hold a pore get no jumps: a laminate with a void is a crack, and would cost the solid a
+layer of cells around every pore.
 """
 
 import itertools
@@ -11,9 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fe2fft.tensors import Array
+from fe2fft.tensors import DEVIATOR, Array
 
 _REACH = 2.9  # of the neighbourhood from which an interface normal is found, in voxels
+_PORE_CONTRAST = 90.0
 _ROUND = 0.5  # an interface whose second direction has this share of the first is no laminate
 
 
@@ -52,7 +56,21 @@ class Quadrature:
         return point
 
 
-def quadrature(phase: Array, size: Array, grid: tuple[int, ...]) -> Quadrature:
+def pores(phase: Array, stiffnesses: Array) -> Array:
+    """Which phases act as pores: voids, and very soft ones within a connected stiff skeleton."""
+    shear = np.einsum("pij,ij->p", stiffnesses, DEVIATOR)
+    soft = shear < shear.max() / _PORE_CONTRAST
+    if not shear[soft].any():
+        return soft
+    from scipy.ndimage import label
+
+    parts = label(~soft[phase])[0]
+    faces = ((parts.take(0, axis), parts.take(-1, axis)) for axis in range(phase.ndim))
+    connected = all(((first == last) & (first > 0)).any() for first, last in faces)
+    return soft if connected else shear == 0
+
+
+def quadrature(phase: Array, size: Array, grid: tuple[int, ...], is_pore: Array) -> Quadrature:
     dim = phase.ndim
     if grid == phase.shape:
         none = np.zeros(0, dtype=np.uint32)
@@ -74,6 +92,7 @@ def quadrature(phase: Array, size: Array, grid: tuple[int, ...]) -> Quadrature:
     interface = structure[split] + structure[split + 1] * largest[split + 1, None, None]
     values, vectors = np.linalg.eigh(interface)
     layered = values[:, -2] < _ROUND * values[:, -1]
+    layered &= ~np.isin(cell[split], cell[is_pore[keys % phases]])
     own = volume[split]
     # Scaled so that a jump has the mean square strain of a frequency with the same amplitude.
     scale = layered * np.sqrt(largest.sum() / (own * rest * (own + rest)))

@@ -9,6 +9,7 @@ from fe2fft.tensors import Array
 
 MOST_CG_ITERATIONS = 2_000
 _MOST_NEWTON_ITERATIONS = 200
+_PATIENCE = 40  # Newton iterations in which the residual must halve
 _MOST_BASIC_ITERATIONS = 100_000
 _ROUND_OFF = 2e-14  # of a residual, in units of the largest modulus times the strain
 
@@ -46,37 +47,52 @@ class Solution:
 
 
 def newton_cg(cell: Cell, solution: Solution, tolerance: float) -> None:
-    """Inexact Newton with a line search, until the projected stress is small against the stress."""
+    """Inexact Newton with a line search, until the projected stress is small against the stress.
+
+    Without hardening the tangent is nearly singular and its steps are wild. Once the line search
+    has cut one, the tangent is stiffened in proportion to the residual.
+    """
     solution.evaluate(cell)
     linear = cell.laws.linear
     finest = 1e-6 if cell.residual.itemsize == 4 else 1e-12
     forcing = finest if linear else 0.05
+    caution = 0.0
+    best, since = math.inf, 0
     for _ in range(_MOST_NEWTON_ITERATIONS):
         if not solution.finite:
             raise ConvergenceError("the cell's stress is not finite")
         defect, allowed = solution.defect, solution.allowed(tolerance)
         if defect <= allowed:
             return
+        best, since = (defect, 0) if defect < best / 2 else (best, since + 1)
+        if since > (5 if linear else _PATIENCE):
+            break
         reduction = max(forcing, 0.85 * allowed / defect, finest)
         cell.correction[:] = 0
+        if caution and not linear:
+            cell.laws.damp(cell.moduli, min(1.0, caution * defect / solution.size))
         goal = solution.rho * reduction**2
         done, gain = cell.descend(cell.correction, solution.rho, goal, MOST_CG_ITERATIONS)
         solution.iterations += max(done, 1)
         if not done:  # no stiffness along the residual: move as the reference medium would
             cell.add(cell.correction, 1.0, cell.direction)
             gain = solution.rho
-        _search_line(cell, solution, gain)
+        length = _search_line(cell, solution, gain)
+        if length < 0.7:
+            caution = max(4 * caution, 0.3)
+        elif length == 1:
+            caution /= 1.5
         if not linear:
             # Aim as high as the linearisation proved good for.
             mismatch = abs(solution.defect / defect - reduction)
             forcing = min(0.3, max(0.01, 0.7 * mismatch))
     raise ConvergenceError(
-        f"the cell did not converge in {_MOST_NEWTON_ITERATIONS} Newton iterations: its residual "
-        f"is {solution.defect / solution.size:.1e} of its stress, and the tolerance {tolerance:g}"
+        f"the cell did not converge: after {solution.iterations:,} iterations its residual is "
+        f"{solution.defect / solution.size:.1e} of its stress, and the tolerance {tolerance:g}"
     )
 
 
-def _search_line(cell: Cell, solution: Solution, gain: float) -> None:
+def _search_line(cell: Cell, solution: Solution, gain: float) -> float:
     """Move along `cell.correction` until the energy's slope, −gain at first, is nearly zero."""
     low, falling, high, rising = 0.0, -gain, math.inf, math.nan
     position, length = 0.0, 1.0
@@ -86,12 +102,13 @@ def _search_line(cell: Cell, solution: Solution, gain: float) -> None:
         solution.evaluate(cell)
         slope = cell.dot(cell.residual, cell.correction) if solution.finite else math.inf
         if slope <= 0.4 * gain and (high == math.inf or slope >= -0.4 * gain):
-            return
+            break
         if slope > 0:
             high, rising = length, slope
         else:
             low, falling = length, slope
         length = low + (high - low) * min(0.9, max(0.1, falling / (falling - rising)))
+    return position
 
 
 def basic(cell: Cell, solution: Solution, tolerance: float) -> None:

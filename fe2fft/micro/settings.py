@@ -72,6 +72,8 @@ class Settings:
             raise InputError("accuracy chooses fraction and grid: give it or them, not both")
         if name == "trained" and sized:
             raise InputError('pattern = "trained" is sized by accuracy, not by fraction or grid')
+        if name == "trained" and self.recovery == "reconstruction":
+            raise InputError('recovery = "reconstruction" needs frequencies; "trained" has none')
         if name in ("full", "mask"):
             if self.fraction not in (None, 1.0) or self.accuracy is not None:
                 raise InputError(

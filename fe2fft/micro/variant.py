@@ -1,13 +1,15 @@
 """An RVE with a choice of parts: its pattern, its grid, and the solvers that follow from them."""
 
 import math
+import warnings
 from typing import Protocol
 
 import numpy as np
 import scipy.fft
 
-from fe2fft.errors import InputError
+from fe2fft.errors import InputError, InputWarning
 from fe2fft.materials.contract import Model
+from fe2fft.materials.elastic import Void
 from fe2fft.materials.plastic import J2
 from fe2fft.micro import patterns
 from fe2fft.micro.model import CellModel, Solver
@@ -32,6 +34,13 @@ class Variant:
 
     def __init__(self, rve: RVE, settings: Settings) -> None:
         self.rve, self.settings = rve, settings
+        if settings.derivative == "fourier" and any(isinstance(law, Void) for law in rve.laws):
+            warnings.warn(
+                'derivative = "fourier" converges badly with voids, and towards too soft a cell; '
+                'use "willot"',
+                InputWarning,
+                stacklevel=2,
+            )
         self.grid = _grid(rve.shape, settings.grid)
         self.mask = _mask(rve, settings, self.grid)
         self.mask.flags.writeable = False
