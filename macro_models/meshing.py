@@ -1,12 +1,13 @@
 """Structured meshes: grids of nodes, mapped onto a shape and glued together."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from fe2fft.errors import choice
+from fe2fft.errors import InputError, choice
 from fe2fft.macro.elements import element
 from fe2fft.macro.mesh import CELL_TYPES, Mesh
 from fe2fft.macro.topology import Sides
@@ -14,6 +15,8 @@ from fe2fft.tensors import Array
 
 Block = tuple[Callable[..., Sequence[Array]], Sequence[int]]
 """A map from the unit square or cube to x, y (and z), and the number of cells along each edge."""
+
+MOST_CELLS = 2_000_000
 
 _SIMPLICES = {
     2: ("00 10 11", "00 11 01"),
@@ -45,6 +48,8 @@ def mapped(
 
     `faces` tells of the nodes x (dim, n), for each set, their distance from its surface.
     """
+    if (total := sum(math.prod(divisions) for _, divisions in blocks)) > MOST_CELLS:
+        raise InputError(f"the mesh would have {total:,} cells or more; ask for fewer divisions")
     points, cells, first = [], [], 0
     for to_space, divisions in blocks:
         halves = np.meshgrid(*(np.linspace(0, 1, 2 * n + 1) for n in divisions), indexing="ij")

@@ -17,9 +17,11 @@ GROWTH = 3.0
 """How many times the displacement so far a correction may be, until that proves too little."""
 COLLAPSE = 100.0
 """A strain above one is a collapse where the body is this much softer than the elastic one."""
-NOISE = 0.2
+NOISE = 0.1
 """The tolerance of the cells, as a share of the residual that their answer should leave."""
-ROUGHEST = 1e-2
+ROUGHEST = 1e-3
+SLOW = 0.3
+"""A residual that falls by less marks a soft structure, which magnifies the noise of its cells."""
 
 Secants = list[tuple[Array, Array]]
 """Steps since the last tangent, each with the change of the internal force."""
@@ -42,7 +44,7 @@ class Newton:
 
     def solve(self, start: Array, expected: float) -> Trial:
         """Equilibrium from the displacement `start`, whose residual should be about `expected`."""
-        trial = self._evaluate(start, expected)
+        trial, slow = self._evaluate(start, expected), False
         while True:
             residual = self._residual(trial)
             if trial.tolerance and residual <= max(self._goal, trial.tolerance / 2):
@@ -53,12 +55,14 @@ class Newton:
             if residual <= self._goal:
                 return trial
             self._refuse_stagnation()
-            # An old tangent serves where one more step at about the last rate reaches the goal.
             rate = residual / self.residuals[-2] if len(self.residuals) > 1 else 1.0
+            slow = slow or (len(self.residuals) > 1 and rate > SLOW)
+            # An old tangent serves where one more step at about the last rate reaches the goal.
             if 2 * rate * residual > self._goal:
-                self._equilibrium.linearise(trial.tolerance)
+                rough = 0.0 if slow else 5 * self._goal  # the tangent only steers
+                self._equilibrium.linearise(max(trial.tolerance, rough))
                 self._secants.clear()
-            trial = self._search(trial, residual * min(rate / 3, 0.1))
+            trial = self._search(trial, residual * min(rate / 3, 0.1) / (10 if slow else 1))
 
     def _evaluate(self, displacement: Array, expected: float) -> Trial:
         """Cells are solved roughly, unless the residual `expected` is near the goal."""

@@ -41,7 +41,7 @@ def _free_motions(points: Array, held: Array) -> list[str]:
     dim, middle, size = points.shape[1], points.mean(axis=0), np.ptp(points, axis=0).max()
     slides = ~held.any(axis=0)
     motions = [f"translation in {AXES[axis]}" for axis in np.flatnonzero(slides)]
-    modes = _modes((points - middle) / size)
+    modes = rigid_modes((points - middle) / size)
     free = _null_space(np.vstack([modes[held], np.eye(modes.shape[-1])[:dim][slides]]))
     if dim == 2:
         return motions + [
@@ -70,7 +70,7 @@ def _refuse_hinges(points: Array, held: Array, node: Array, part: Array) -> None
     n_parts, places = part.max() + 1, points[node]
     if not 1 < n_parts <= MOST_PARTS:
         return
-    modes = _modes((places - places.mean(axis=0)) / np.ptp(places, axis=0).max())
+    modes = rigid_modes((places - places.mean(axis=0)) / np.ptp(places, axis=0).max())
     width = n_parts * modes.shape[-1]
 
     def motion(rows: Array) -> Array:
@@ -90,7 +90,7 @@ def _refuse_hinges(points: Array, held: Array, node: Array, part: Array) -> None
         )
 
 
-def _modes(places: Array) -> Array:
+def rigid_modes(places: Array) -> Array:
     """(nodes, dim, motions): the translations, then the rotations."""
     n, dim = places.shape
     in_space = np.pad(places, ((0, 0), (0, 3 - dim)))

@@ -1,0 +1,143 @@
+"""One Newton iteration of a structure with a plain plastic material, on one core.
+
+Each row runs in a process of its own. With `--solvers`, the factorisation of one matrix by each
+sparse solver that is installed is timed instead: `pip install pypardiso cholespy pyamg` for all.
+"""
+
+import os
+
+os.environ.update(
+    dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+)
+
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
+from time import process_time
+
+import numpy as np
+from scipy.sparse import csr_matrix, triu
+
+import fe2fft as ff
+from fe2fft.api.micro_solver import model_for
+from fe2fft.coupling.points import Points
+from fe2fft.coupling.team import Team
+from fe2fft.macro import cholesky
+from fe2fft.macro.assembly import Assembler, Pattern
+from fe2fft.macro.discretisation import Discretisation
+from fe2fft.macro.equilibrium import Equilibrium
+from fe2fft.macro.mesh import CELL_TYPES
+from fe2fft.tensors import GRADIENT_COMPONENTS
+from macro_models.meshing import box
+
+LAW = ff.J2(young=1000.0, poisson=0.3, yield_stress=1.0, hardening=10.0)
+BODIES = [
+    ("triangle6", (35, 35)),
+    ("triangle6", (112, 112)),
+    ("hexahedron", (14, 14, 14)),
+    ("hexahedron", (32, 31, 31)),
+    ("tetra10", (7, 7, 7)),
+    ("tetra10", (16, 16, 15)),
+    ("hexahedron", (33, 9, 9)),
+    ("hexahedron", (330, 9, 9)),
+]
+
+
+def pulled(kind, divisions):
+    """A block of square cells, clamped on the left and stretched into the plastic range."""
+    ends = [ff.Boundary("left", displacement=0), ff.Boundary("right", displacement={"x": 1})]
+    return ff.Structure(box(kind, divisions, divisions), ends)
+
+
+def gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def iteration(kind, divisions):
+    structure = pulled(kind, divisions)
+    model = model_for(LAW, structure.analysis)
+    model.prepare()
+    start = process_time()
+    discretisation = Discretisation(structure)
+    components = GRADIENT_COMPONENTS[CELL_TYPES[kind][0]]
+    points = Points([model], discretisation.regions([None]), components, Team())
+    equilibrium = Equilibrium(discretisation, points)
+    setup = process_time() - start
+
+    moved = discretisation.loading.displacement(np.full(2, 0.005 * divisions[0]))
+    force = np.zeros_like(moved)
+    trial = equilibrium.evaluate(equilibrium.stiffness.solve(force, moved), force)
+    start = process_time()
+    equilibrium.linearise(0.0)
+    equilibrium.evaluate(trial.displacement + equilibrium.stiffness.solve(trial.residual), force)
+    seconds = process_time() - start
+    unknowns = np.count_nonzero(~discretisation.loading.held)
+    return f"{unknowns:,} | {len(points):,} | {setup:.2f} | {seconds:.2f} | {gigabytes():.2f}"
+
+
+def solver(name, kind, divisions):
+    """Seconds for the first solve with the tangent of a body in plastic flow, ordering included."""
+    discretisation = Discretisation(pulled(kind, divisions))
+    pattern, n, free = (
+        Pattern(discretisation),
+        discretisation.n_points,
+        ~discretisation.loading.held,
+    )
+    strain = np.array([[0.005, -0.004, 0, 0, 0, 0]])
+    tangent = (
+        model_for(LAW, "3d").respond(strain, np.array([None]), tangent=tuple(range(6))).tangent
+    )
+    blocks = Assembler(discretisation, pattern, np.arange(n)).stiffness(tangent.repeat(n, axis=0))
+    matrix, right = csr_matrix(pattern.matrix(blocks))[free][:, free], np.ones(free.sum())
+    start = process_time()
+    if name == "pypardiso":
+        from pypardiso import PyPardisoSolver
+
+        solution = PyPardisoSolver(mtype=2).solve(csr_matrix(triu(matrix)), right)
+    elif name == "cholespy":
+        from cholespy import CholeskySolverD, MatrixType
+
+        solution, arrays = np.empty_like(right), (matrix.indptr, matrix.indices, matrix.data)
+        CholeskySolverD(len(right), *arrays, MatrixType.CSR).solve(right, solution)
+    elif name == "pyamg":
+        from pyamg import smoothed_aggregation_solver
+
+        from fe2fft.macro.rigid import rigid_modes
+
+        modes = rigid_modes(discretisation.mesh.points / max(divisions)).reshape(len(free), -1)
+        levels = smoothed_aggregation_solver(matrix, modes[free])
+        solution = levels.solve(right, tol=1e-8, maxiter=1000, accel="cg")
+    else:
+        cholesky.has_cholmod = lambda: name == "cvxopt"
+        (factor,) = cholesky.factors(pattern, free, 1)
+        factor.factorise(blocks)
+        solution = factor.solve(right)
+    seconds = process_time() - start
+    assert np.linalg.norm(matrix @ solution - right) < 1e-6 * np.linalg.norm(right)
+    return f"{seconds:.2f}"
+
+
+def alone(function, *arguments):
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def table(columns, rows):
+    print(f"| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+    for (kind, divisions), row in rows:
+        print(f"| {' × '.join(map(str, divisions))} {kind} | {row} |", flush=True)
+
+
+if __name__ == "__main__" and "--solvers" in sys.argv:
+    names = list(filter(find_spec, ["cvxopt", "pypardiso", "pyamg", "cholespy", "scipy"]))
+
+    def times(body):
+        large = np.prod(body[1]) > 20_000
+        slow = ("cholespy", "scipy") if large else ()
+        return " | ".join("–" if name in slow else alone(solver, name, *body) for name in names)
+
+    table(["Body", *names], ((body, times(body)) for body in BODIES[1:4]))
+elif __name__ == "__main__":
+    columns = ["Body", "Unknowns", "Points", "Set-up, s", "Iteration, s", "Peak memory, GB"]
+    table(columns, ((body, alone(iteration, *body)) for body in BODIES))

@@ -1,0 +1,58 @@
+"""An angle bracket of particle-reinforced aluminium, bent and released. Units: N, mm, MPa."""
+
+import numpy as np
+import skfem
+from matplotlib.figure import Figure
+
+import fe2fft as ff
+
+LEG, RADIUS, WALL, WIDTH = 20.0, 8.0, 6.0, 16.0
+
+
+def bracket(divisions=3):
+    """A strip of bricks, bent by a right angle: s runs along it, and t through its wall."""
+    leg = np.linspace(0, 1, 2 * divisions, endpoint=False)
+    strip = skfem.MeshHex.init_tensor(
+        np.concatenate([leg, 1 + leg, 2 + leg, [3]]),
+        np.linspace(0, WALL, divisions + 1),
+        np.linspace(0, WIDTH, divisions + 1),
+    ).with_boundaries({"foot": lambda x: x[0] == 0, "tip": lambda x: x[0] == 3})
+    s, t, z = strip.p
+    angle = np.pi / 2 * np.clip(s - 1, 0, 1)
+    strip.p[:] = (
+        LEG * np.clip(s - 2, 0, 1) - (RADIUS + t) * np.cos(angle),
+        z,
+        LEG * np.clip(s, 0, 1) + (RADIUS + t) * np.sin(angle),
+    )
+    return ff.Structure(
+        strip,
+        [ff.Boundary("foot", displacement=0), ff.Boundary("tip", force={"z": -1100.0})],
+        [ff.Probe("tip", (LEG, WIDTH / 2, LEG + RADIUS + WALL / 2))],
+    )
+
+
+def composite(voxels=32):
+    return ff.RVE(
+        ff.shapes.random_spheres([voxels] * 3, fraction=0.2, count=4, seed=1),
+        {
+            0: ff.J2(young=70e3, poisson=0.33, yield_stress=200, hardening=ff.Voce(120, 40, 500)),
+            1: ff.Elastic(young=410e3, poisson=0.17),
+        },
+    )
+
+
+def picture(result):
+    figure = Figure(figsize=(12, 3.8), layout="constrained")
+    part, cell, curve = figure.subplots(1, 3)
+    result.plot_field("von_mises", part, step=-2, magnify=1)
+    result.plot_microstructure(cell)
+    result.plot_load_curve(curve, reaction="foot.z", probe="tip.z")
+    return figure
+
+
+if __name__ == "__main__":
+    micro = ff.MicroSolver(composite(), grid=8, tangent="algorithmic")
+    factors = [0.4, 0.6, 0.75, 0.9, 1.0, 0.0]
+    result = ff.solve(bracket(), micro, load_factors=factors, out="bracket-results", overwrite=True)
+    print(result.account())
+    picture(result).savefig("bracket-results/bracket.png", dpi=110)
