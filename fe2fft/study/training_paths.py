@@ -35,7 +35,7 @@ class Syllabus:
     """Deals out the `given` paths (paths, steps, 6), then variations of them without end.
 
     If it is `broad`, random paths of their size take the place of the variations. `usage` tells for
-    strains (n, 6) how far they are to the first yield, at 1; a path that stays below teaches nothing.
+    strains (n, 6) how far they are to the first yield, at 1; a path below it teaches nothing.
     """
 
     def __init__(

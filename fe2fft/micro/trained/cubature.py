@@ -43,7 +43,7 @@ class Cubature:
         self.moments = [_products(inner[:, g.start * d : g.stop * d]) / voxels for g in groups]
 
     def _features(self, fields: Array) -> Array:
-        count = min(_FEATURES, self.modes)
+        count = min(_FEATURES, self.modes, len(fields))
         scaled = fields[:count] * self.amplitudes[:count, None, None].astype(np.float32)
         return scaled.transpose(1, 0, 2).reshape(fields.shape[1], count * fields.shape[2])
 
@@ -82,7 +82,7 @@ class Cubature:
         return Reduction(linear, np.ascontiguousarray(strains), weights, phase, elastic, stiffness)
 
     def mosaic(self, reduction: Reduction) -> Mosaic:
-        """Tiles for the fields of one of our reductions. The voids share the strain that is left."""
+        """Tiles for the fields of one of our reductions. The voids take the strain that is left."""
         coordinates, first = self.coordinates, self.coordinates.nonlinear
         packed = self.snapshots.combined(self.unknowns[self._chosen(reduction.modes)])
         count = min(_FEATURES, reduction.modes)

@@ -37,7 +37,7 @@ _release = types.ExternalFunction("Py_DecRef", types.void(types.intp))
 
 
 class Workspace(NamedTuple):
-    """A reduction with its unknowns padded to a multiple of four, and the buffers of one process."""
+    """A reduction, its unknowns padded to a multiple of four, and the buffers of one process."""
 
     modes: int
     scale: float
