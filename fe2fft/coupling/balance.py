@@ -10,6 +10,10 @@ LEAST_GAIN = 0.02
 """A smaller share of the slowest rank's time is within the noise of the measured costs."""
 BYTES_A_SECOND = 2e8
 """A cautious rate for packing and sending state."""
+STRATA = 16
+"""Into how many ranges of cost the points are sorted."""
+HEDGE = 0.3
+"""The share of a typical dear point's cost that any point is expected to add in the next step."""
 MOST_POINTS = 2
 """No rank takes more than this many times an even share, which bounds its memory."""
 
@@ -26,16 +30,46 @@ def deal(points: int, ranks: int) -> Array:
 
 
 def rebalance(owner: Array, cost: Array, nbytes: Array, ranks: int) -> Array:
-    """New owners that even out `cost` (seconds a step) by few moves; `owner` if that does not pay.
+    """New owners that even out `cost` (seconds a step); `owner` itself if that does not pay.
 
-    Ranks above the mean shed their dearest points that fit into their excess. These go, dearest
-    first, each to the rank that has least to do.
+    The next step will differ from the last, as cheap points start to yield. So each rank gets a
+    like mix of dear and cheap points, rather than any set with the right sum.
     """
     before = np.bincount(owner, cost, ranks)
     if before.max() <= (1 + LEAST_GAIN) * before.mean():
         return owner
-    shed = _shed(owner, cost, before - before.mean())
-    load = before - np.bincount(owner[shed], cost[shed], ranks)
+    expected = cost + HEDGE * np.quantile(cost, 0.5, weights=cost, method="inverted_cdf")
+    new = _levelled(_mixed(owner, cost, ranks), expected, ranks)
+
+    moved = new != owner
+    traffic = sum(np.bincount(ends[moved], nbytes[moved], ranks) for ends in (owner, new))
+    gain = before.max() - np.bincount(new, cost, ranks).max()
+    return new if gain > max(LEAST_GAIN * before.max(), np.max(traffic) / BYTES_A_SECOND) else owner
+
+
+def _mixed(owner: Array, cost: Array, ranks: int) -> Array:
+    """Give each rank as many points of each range of cost as any other, by the fewest moves."""
+    hands = len(owner) // ranks
+    cuts = ranks * np.unique(np.linspace(0, hands, STRATA + 1).astype(int))[1:]
+    new, load = owner.copy(), np.zeros(ranks)
+    for stratum in np.split(np.argsort(-cost, kind="stable"), cuts):
+        quota = -(-len(stratum) // ranks)
+        grouped = stratum[np.argsort(owner[stratum], kind="stable")]
+        place = np.arange(len(grouped)) - np.searchsorted(owner[grouped], owner[grouped])
+        surplus = grouped[place >= quota]
+        vacant = np.maximum(quota - np.bincount(owner[stratum], None, ranks), 0)
+        idlest = np.argsort(load, kind="stable")
+        seats = idlest[np.nonzero(np.arange(quota)[:, None] < vacant[idlest])[1]]
+        new[surplus[np.argsort(-cost[surplus], kind="stable")]] = seats[: len(surplus)]
+        load += np.bincount(new[stratum], cost[stratum], ranks)
+    return new
+
+
+def _levelled(owner: Array, cost: Array, ranks: int) -> Array:
+    """Ranks above the mean shed points. These go, dearest first, to whichever has least to do."""
+    load = np.bincount(owner, cost, ranks)
+    shed = _shed(owner, cost, load - load.mean())
+    load -= np.bincount(owner[shed], cost[shed], ranks)
     room = MOST_POINTS * -(-len(owner) // ranks) - np.bincount(np.delete(owner, shed), None, ranks)
     queue = [(load[rank], rank) for rank in range(ranks) if room[rank] > 0]
     heapq.heapify(queue)
@@ -46,17 +80,13 @@ def rebalance(owner: Array, cost: Array, nbytes: Array, ranks: int) -> Array:
         room[rank] -= 1
         if room[rank]:
             heapq.heappush(queue, (busy + cost[point], rank))
-
-    moved = new != owner
-    traffic = sum(np.bincount(ends[moved], nbytes[moved], ranks) for ends in (owner, new))
-    gain = before.max() - np.bincount(new, cost, ranks).max()
-    return new if gain > max(LEAST_GAIN * before.max(), np.max(traffic) / BYTES_A_SECOND) else owner
+    return new
 
 
 def _shed(owner: Array, cost: Array, excess: Array) -> Array:
     """The points to give away, dearest first. One may overshoot the excess by half its cost."""
     order = np.argsort(-cost, kind="stable")
-    order = order[(excess[owner[order]] > 0) & (cost[order] > 0)]
+    order = order[excess[owner[order]] > 0]
     left = excess.tolist()
     shed = []
     for point, rank, seconds in zip(

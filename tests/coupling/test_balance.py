@@ -16,12 +16,31 @@ def test_dealing_is_even_and_does_not_follow_the_elements():
     assert len(set(deal(3, 5))) == 3
 
 
-def test_a_plastic_zone_on_one_rank_is_spread_by_few_moves():
+def test_a_plastic_zone_on_one_rank_is_spread_and_leaves_no_rank_crowded():
     owner = np.repeat(np.arange(8), 100)
     cost = np.where(owner == 0, np.random.default_rng(0).uniform(0.5, 1.5, 800), 1e-3)
     new = rebalance(owner, cost, np.full(800, 1e3), 8)
-    assert loads(new, cost, 8).max() < 1.05 * cost.sum() / 8
-    assert np.all(owner[new != owner] == 0)
+    assert loads(new, cost, 8).max() < cost.sum() / 8 + 1  # to within one plastic point
+    assert np.bincount(new).max() <= 105
+
+
+def test_a_plastic_zone_that_grows_stays_better_balanced_than_as_dealt():
+    random, ranks = np.random.default_rng(1), 64
+    onset, dearness = random.uniform(0, 10, 2000), random.lognormal(0, 0.3, 2000)
+    dealt = owner = deal(2000, ranks)
+    slowest = np.zeros(2)
+    for step in range(1, 9):
+        cost = np.where(onset < step, dearness, 1e-3)
+        slowest += [loads(held, cost, ranks).max() for held in (owner, dealt)]
+        owner = rebalance(owner, cost, np.zeros(2000), ranks)
+    assert slowest[0] < 0.9 * slowest[1]
+
+
+def test_a_rank_with_one_very_dear_point_is_relieved_of_others():
+    owner, cost = deal(200, 2), np.ones(200)
+    cost[0] = 60
+    new = rebalance(owner, cost, np.zeros(200), 2)
+    assert loads(new, cost, 2).max() < loads(owner, cost, 2).max() - 5
 
 
 def test_nothing_moves_where_it_does_not_pay():
