@@ -74,8 +74,9 @@ class Equilibrium:
 
         def judge(stiffness: Stiffness) -> Trial:
             residual = np.where(self.discretisation.loading.held, 0, force - total[:-1])
-            size = np.sqrt(np.abs([residual @ stiffness.solve(residual, elastic=True), total[-1]]))
-            return Trial(displacement, total[:-1], residual, *size.tolist(), tolerance)
+            squares = [residual @ stiffness.solve(residual, elastic=True), total[-1]]
+            residual_size, stress_size = np.sqrt(np.abs(squares)).tolist()
+            return Trial(displacement, total[:-1], residual, residual_size, stress_size, tolerance)
 
         return self.on_root(judge)
 

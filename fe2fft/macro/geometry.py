@@ -59,7 +59,8 @@ def determinants(matrices: Array) -> Array:
     a = np.moveaxis(matrices, (-2, -1), (0, 1))
     if len(a) == 2:
         return a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
-    return sum(a[0, i] * (a[1, i - 2] * a[2, i - 1] - a[1, i - 1] * a[2, i - 2]) for i in range(3))
+    minors = [a[1, i - 2] * a[2, i - 1] - a[1, i - 1] * a[2, i - 2] for i in range(3)]
+    return a[0, 0] * minors[0] + a[0, 1] * minors[1] + a[0, 2] * minors[2]
 
 
 def measure(mesh: Mesh) -> float:

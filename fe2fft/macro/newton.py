@@ -121,7 +121,7 @@ class Newton:
 
     def _refuse_collapse(self, trial: Trial) -> None:
         equilibrium, bound = self._equilibrium, (COLLAPSE * self._scale(trial)) ** 2
-        soft = self._force.any() and equilibrium.on_root(
+        soft = bool(self._force.any()) and equilibrium.on_root(
             lambda stiffness: stiffness.energy(trial.displacement) > bound
         )
         if soft and np.linalg.norm(equilibrium.strain(), axis=1).max() > 1:

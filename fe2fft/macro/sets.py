@@ -12,8 +12,10 @@ from fe2fft.macro.mesh import Mesh, set_names
 from fe2fft.macro.topology import Sides, blocks, edges, nodes_of
 from fe2fft.tensors import Array
 
-PLANE_TOLERANCE = 1e-6
-"""Of the mesh's extent: files in single precision still have their planes."""
+FLATNESS = 1e-6
+"""How far apart the nodes of one plane may lie, as a share of the mesh's extent."""
+ROUNDING = 1e-5
+"""How far they may lie from the coordinate given, as a share of it: files keep few digits."""
 
 
 @dataclass(frozen=True)
@@ -123,12 +125,12 @@ def _on_plane(mesh: Mesh, plane: Mapping[str, float | str]) -> Array:
         low, high = along.min(), along.max()
         value = {"min": low, "max": high}[given] if isinstance(given, str) else given
         distance = np.abs(along - value)
-        near = member & (distance <= PLANE_TOLERANCE * (high - low) + 4 * np.spacing(abs(value)))
-        if not near.any():
+        least, slack = distance[member].min(), FLATNESS * (high - low)
+        if least > slack + min(ROUNDING * abs(value), 1e3 * slack):
             where = ", ".join(f"{key} = {item}" for key, item in plane.items())
             raise InputError(
                 f"no node lies at {where}; {axis} runs from {low:.9g} to {high:.9g}, "
                 f"and the nearest node has {axis} = {along[member][distance[member].argmin()]:.9g}"
             )
-        member = near
+        member &= distance <= least + slack
     return member

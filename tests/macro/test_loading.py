@@ -118,6 +118,13 @@ def test_a_node_set_takes_a_pressure_and_a_pin_leaves_the_reaction_to_the_face()
     assert [step.reactions[name]["y"] for name in ("bottom", "pin")] == pytest.approx([1, 0])
 
 
+def test_planes_of_a_mesh_in_single_precision_far_from_the_origin():
+    mesh = box("quad", [1, 1], [3, 3])
+    mesh = replace(mesh, points=(mesh.points + 1000.1).astype(np.float32))
+    structure = Structure(mesh, [*rollers(), Boundary({"y": 1001.1}, pressure=1)])
+    assert np.allclose(steps_of(structure, ELASTIC)[0].stress[:, 1], -1)
+
+
 def test_a_boundary_follows_its_own_factors():
     loads = [Boundary("top", pressure=1, load_factors=[1, 1, 0]), Boundary("right", pressure=2)]
     structure = Structure(box("quad", [1, 1], [1, 1]), [*rollers(), *loads])

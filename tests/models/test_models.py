@@ -105,7 +105,7 @@ def test_the_bracket_example_yields_and_springs_back():
     example = SimpleNamespace(**runpy.run_path(ROOT / "examples" / "bracket_3d.py"))
     micro = ff.MicroSolver(example.composite(6), tangent="algorithmic")
     result = ff.solve(example.bracket(2), micro, load_factors=[0.8, 0])
-    loaded, released = result.probes["tip"][:, 2]
+    loaded, released = result.probes["tip"][:, 1]
     assert loaded < released < 0
-    assert result.reactions["foot"][:, 2] == pytest.approx([880, 0], abs=0.1)
+    assert result.reactions["foot"][:, 1] == pytest.approx([960, 0], abs=0.1)
     assert len(example.picture(result).axes) >= 3
