@@ -22,6 +22,7 @@ from macro_models import plate_with_hole
 
 RANKS = 2 ** np.arange(1, 13)
 NETWORK_BYTES_A_SECOND = 1e9
+STAGE_SECONDS = 5e-4  # a waiting rank sleeps for up to a millisecond at a time
 SCALINGS = {"the plate as run": (1, 1), "32 times the points, cells 100 times as dear": (32, 100)}
 PARTS = ("imbalance", "serial", "messages")
 
@@ -62,30 +63,28 @@ def record(file: str) -> None:
 
     points.evaluate = costed
     if team.size == 1:
+        use_cpu_clock()
         team.bcast, team.allgather, team.sum = map(sized, (team.bcast, team.allgather, team.sum))
+    start = time.monotonic()
     simulation.run(lambda: steps.append([]))
     found = {
-        "seconds": simulation.seconds,
+        "seconds": time.monotonic() - start,
+        "serial": simulation.seconds - points.worked,
         "balance": simulation.balance(),
         "reaction": simulation.steps[-1].reactions["top"]["y"],
         "costs": [np.array(step) for step in steps[:-1]],
         "state_bytes": 8 * points.models[0].state_size,
         "messages": np.array(messages),
-        "latency": roll_call_seconds(team),
     }
     if team.root:
         Path(file).write_bytes(pickle.dumps(found))
 
 
-def roll_call_seconds(team: Team) -> float:
-    """From the arrival of the last rank to the end of an operation, when the other was asleep."""
-    seconds = []
-    for _ in range(50):
-        time.sleep(0.02 * team.root)
-        start = time.perf_counter()
-        team.allgather(0)
-        seconds.append(time.perf_counter() - start)
-    return float(np.median(seconds))
+def use_cpu_clock() -> None:
+    """Or else every pause that the system imposes would pass for a dear point."""
+    for name, module in list(sys.modules.items()):
+        if (name == "time" or name.startswith("fe2fft")) and "perf_counter" in vars(module):
+            module.perf_counter = time.process_time
 
 
 def measured(ranks: int) -> dict:
@@ -97,7 +96,7 @@ def measured(ranks: int) -> dict:
         return pickle.loads(file.read_bytes())
 
 
-def simulated(alone: dict, latency: float, ranks: int, copies: int, dearer: int) -> dict:
+def simulated(alone: dict, ranks: int, copies: int, dearer: int) -> dict:
     """Seconds by cause. The balancer sees only the last step's costs, as in a run.
 
     Every evaluation waits for its slowest rank. All time outside the points counts as serial, and
@@ -110,7 +109,7 @@ def simulated(alone: dict, latency: float, ranks: int, copies: int, dearer: int)
     owner = dealt = deal(len(original), ranks)
     nbytes = np.full(len(owner), dearer * alone["state_bytes"])
     work, slowest, moving = sum(step.sum() for step in costs), 0.0, 0.0
-    serial = copies * (alone["seconds"] - alone["balance"]["work_seconds"][0])
+    serial = copies * alone["serial"]
     for step in costs:
         slowest += sum(np.bincount(owner, evaluation).max() for evaluation in step)
         start = time.process_time()
@@ -120,7 +119,7 @@ def simulated(alone: dict, latency: float, ranks: int, copies: int, dearer: int)
         moving += time.process_time() - start + traffic.max() / BYTES_A_SECOND
         owner = new
     unbalanced = sum(np.bincount(dealt, cost).max() for step in costs for cost in step)
-    messages = len(alone["messages"]) * np.log2(ranks) * latency
+    messages = len(alone["messages"]) * np.log2(ranks) * STAGE_SECONDS
     messages += 2 * copies * alone["messages"].sum() / NETWORK_BYTES_A_SECOND
     return {
         "speed-up": (work + serial) / (slowest + serial + messages + moving),
@@ -162,14 +161,12 @@ def main(picture: str | None = None) -> None:
             f"| {ranks} | {run['seconds']:.1f} | {work} | {waiting} | "
             f"{balance['moved_points']} | {efficiency:.0%} |"
         )
-    print(
-        f"\n{len(alone['messages'])} messages of {alone['messages'].sum() / 1e6:.0f} MB in all; "
-        f"{1e3 * pair['latency']:.2f} ms a stage"
-    )
+    volume = alone["messages"].sum() / 1e6
+    print(f"\n{len(alone['messages'])} messages, {volume:.0f} MB; {alone['serial']:.2f} s serial")
 
     curves = {}
     for name, scaling in SCALINGS.items():
-        curves[name] = [simulated(alone, pair["latency"], ranks, *scaling) for ranks in RANKS]
+        curves[name] = [simulated(alone, ranks, *scaling) for ranks in RANKS]
         print(f"\nSimulated, {name}; the last three are shares of the time")
         print(
             "| Ranks | Speed-up | Without balancing | Efficiency | Imbalance | Serial | Messages |"
