@@ -10,6 +10,8 @@ from fe2fft.tensors import Array
 MOST_ITERATIONS = 25
 PATIENCE = 8
 """Iterations within which the residual must halve."""
+SETTLED = 1e-6
+"""A residual below this that hardly falls has met the noise of a law that itself iterates."""
 MOST_SEARCHES = 5
 OVERSHOOT = 0.3
 """The slope of the energy that may be left at the end of a step, as a share of the first."""
@@ -52,7 +54,7 @@ class Newton:
                 continue
             self.residuals.append(residual)
             self._refuse_collapse(trial)
-            if residual <= self._goal:
+            if residual <= self._goal or (self._settled() and not trial.tolerance):
                 return trial
             self._refuse_stagnation()
             rate = residual / self.residuals[-2] if len(self.residuals) > 1 else 1.0
@@ -109,6 +111,10 @@ class Newton:
         size = stiffness.energy(step)
         bound = self._growth**2 * max(stiffness.energy(trial.displacement), trial.residual_size**2)
         return step * np.sqrt(bound / max(size, bound)), size > bound
+
+    def _settled(self) -> bool:
+        residuals = self.residuals
+        return len(residuals) > 3 and residuals[-4] / 10 < residuals[-1] <= SETTLED
 
     def _refuse_stagnation(self) -> None:
         residuals = self.residuals

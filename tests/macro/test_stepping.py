@@ -107,6 +107,23 @@ def test_collapse_is_an_error(structure):
     assert stepper.finished == 1
 
 
+def test_a_noisy_law_converges_as_far_as_its_noise_allows():
+    class Noisy(Watched):
+        level = 1e-7
+
+        def respond(self, *arguments, **keywords):
+            response = super().respond(*arguments, **keywords)
+            noise = np.random.default_rng(len(self.calls)).standard_normal(response.stress.shape)
+            response.stress *= 1 + self.level * noise
+            return response
+
+    (step,) = steps_of(PLATE, HARDENING, [0.3], wrap=Noisy)
+    assert step.cuts == 0 and 1e-9 < step.residuals[-1] < 1e-6
+    Noisy.level = 1e-4
+    with pytest.raises(ConvergenceError, match="the residual is still"):
+        steps_of(PLATE, HARDENING, [0.3], wrap=Noisy)
+
+
 def test_a_law_that_always_fails_ends_the_run_and_is_named():
     stepper, _, calls = watched_steps(
         tension_specimen(), PERFECT, [1], lambda strain, old: np.arange(len(strain)) == 6
