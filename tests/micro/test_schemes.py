@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from cells import MATRIX, PLASTIC, SOFT, STRAIN, blobs, distance, solved
+
+import fe2fft as ff
+
+LAYERS = np.repeat([0, 1], 4)[:, None] * np.ones(8, int)
+
+
+@pytest.mark.parametrize("pattern", ["full", "adapted", "radial", "lowpass", "strain"])
+@pytest.mark.parametrize("shape", [(12, 10), (6, 5, 8)], ids=str)
+def test_the_basic_scheme_reaches_newtons_solution(shape, pattern):
+    settings = {"pattern": pattern, "fraction": None if pattern == "full" else 0.3}
+    newton = solved(blobs(shape), **settings)
+    basic = solved(blobs(shape), scheme="basic", tolerance=1e-8, **settings)
+    assert distance(basic.stress, newton.stress) < 1e-5
+    assert basic.iterations.sum() > newton.iterations.sum()
+
+
+def test_the_basic_scheme_says_when_the_contrast_defeats_it():
+    phases = {0: SOFT, 1: ff.Elastic(lam=1e7, mu=1e7)}
+    with pytest.raises(ff.ConvergenceError, match=r"contrast.*newton-cg"):
+        solved(ff.shapes.disc(12, 0.3).labels, phases, scheme="basic")
+
+
+def test_a_warm_start_pays():
+    iterations = solved(
+        blobs((16, 16)), {0: SOFT, 1: ff.Void()}, ff.Load(STRAIN, steps=3)
+    ).iterations
+    assert iterations[0] > 10
+    assert iterations[1:].tolist() == [0, 0]
+
+
+def test_mixed_control_finds_the_strain_that_gave_the_stress():
+    labels = blobs((12, 12))
+    driven = solved(labels, loads=ff.Load(STRAIN))
+    stress = {"yy": driven.stress[0, 1, 1], "xy": driven.stress[0, 0, 1]}
+    mixed = solved(labels, loads=ff.Load({"xx": STRAIN["xx"]}, stress))
+    assert distance(mixed.strain, driven.strain) < 1e-4
+
+
+def test_unloading_by_stress_is_elastic_and_leaves_the_plastic_strain():
+    labels, free = blobs((12, 12)), {"yy": 0, "zz": 0, "xy": 0}
+    result = solved(labels, loads=[ff.Load({"xx": 0.02}, free, 2), ff.Load({}, free | {"xx": 0})])
+    young = ff.effective_stiffness(ff.RVE(labels, PLASTIC)).young["x"]
+    assert np.abs(result.stress[-1]).max() < 1e-8
+    assert result.strain[-1, 0, 0] == pytest.approx(0.02 - result.stress[1, 0, 0] / young, rel=5e-3)
+
+
+def test_a_void_layer_carries_nothing_and_asking_it_to_is_an_error():
+    phases = {0: SOFT, 1: ff.Void()}
+    assert np.abs(solved(LAYERS, phases, ff.Load({"xx": 0.01})).stress).max() < 1e-14
+    along = solved(LAYERS, phases, ff.Load({"yy": 0.01}, {"xx": 0, "zz": 0}))
+    assert along.stress[0, 1, 1] == pytest.approx(2.5 * 0.01 / 2)
+    with pytest.raises(ff.ConvergenceError, match=r"xx.*void"):
+        solved(LAYERS, phases, ff.Load({}, {"xx": 0.001}))
+
+
+@pytest.mark.parametrize("cell", [False, True])
+def test_a_stress_above_the_limit_keeps_the_steps_below(cell):
+    law = ff.J2(lam=1, mu=1, yield_stress=0.01)
+    material = ff.RVE(LAYERS, {0: law, 1: MATRIX}) if cell else law
+    with pytest.raises(ff.ConvergenceError, match=r"step 3.*limit load") as caught:
+        ff.solve_cell(material, ff.Load({}, {"xy": 0.008}, steps=3))
+    assert caught.value.result.stress[:, 0, 1] == pytest.approx([0.008 / 3, 0.016 / 3])
