@@ -10,7 +10,62 @@ from fe2fft._version import __version__
 from fe2fft.errors import ConvergenceError, Error, InputError, InputWarning, Stopped
 
 if TYPE_CHECKING:
-    from fe2fft.api.public import *  # noqa: F403
+    from fe2fft.api.case import read_case
+    from fe2fft.api.cell import effective_stiffness, solve_cell
+    from fe2fft.api.cell_result import CellResult
+    from fe2fft.api.comparison import compare
+    from fe2fft.api.material_points import MaterialPoints
+    from fe2fft.api.micro_solver import MicroSolver
+    from fe2fft.api.result import Result
+    from fe2fft.api.run import solve
+    from fe2fft.io.meshes import read_mesh
+    from fe2fft.io.microstructures import read_microstructure
+    from fe2fft.macro.mesh import Mesh
+    from fe2fft.macro.structure import Boundary, Probe, Structure
+    from fe2fft.materials.elastic import Anisotropic, Elastic, Void
+    from fe2fft.materials.hardening import HardeningTable, PowerLaw, Voce
+    from fe2fft.materials.plastic import J2
+    from fe2fft.materials.user import Law
+    from fe2fft.micro.path import Load
+    from fe2fft.micro.rve import RVE
+    from fe2fft.microstructure import shapes
+    from fe2fft.microstructure.voxels import Microstructure
+
+__all__ = [
+    "J2",
+    "RVE",
+    "Anisotropic",
+    "Boundary",
+    "CellResult",
+    "ConvergenceError",
+    "Elastic",
+    "Error",
+    "HardeningTable",
+    "InputError",
+    "InputWarning",
+    "Law",
+    "Load",
+    "MaterialPoints",
+    "Mesh",
+    "MicroSolver",
+    "Microstructure",
+    "PowerLaw",
+    "Probe",
+    "Result",
+    "Stopped",
+    "Structure",
+    "Voce",
+    "Void",
+    "__version__",
+    "compare",
+    "effective_stiffness",
+    "read_case",
+    "read_mesh",
+    "read_microstructure",
+    "shapes",
+    "solve",
+    "solve_cell",
+]
 
 _HOMES = {
     "Anisotropic": "materials.elastic",
@@ -50,3 +105,7 @@ def __getattr__(name: str) -> object:
     if name == "shapes":
         return import_module(f"{home}.shapes")
     return getattr(import_module(home), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -18,7 +18,7 @@ def on_first_compile(callback: Callable[[], None]) -> None:
     _listeners.append(callback)
 
 
-def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """Compile `function` on its first call, and cache it on disk where a folder is writable.
 
     A kernel cannot allocate.

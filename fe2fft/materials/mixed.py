@@ -10,7 +10,7 @@ from fe2fft.tensors import NAMES, Array
 
 _MOST_ROUNDS = 60
 _LARGEST_STRAIN = 10.0
-# A state is the point's strain, its last increment, and d(free strain)/d(strain); then the inner one.
+# A state holds the strain, its last increment and d(free strain)/d(strain), then the inner state.
 _STRAIN, _INCREMENT, _SLOPES, _HEADER = slice(0, 6), slice(6, 12), slice(12, 48), 48
 
 

@@ -21,7 +21,7 @@ _USER_CHUNK = 32_768  # points in one call of a user's law, which bounds its tem
 
 @dataclass(frozen=True)
 class Moduli:
-    """The weighted tangent of each point, in units of the table's `modulus`: the sum of two parts."""
+    """Each point's weighted tangent, in units of the table's `modulus`: the sum of two parts."""
 
     compact: Array
     """Rows λ, 2μ, γ and ξ of λ 1⊗1 + 2μ I − γ ξ⊗ξ."""

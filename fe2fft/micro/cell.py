@@ -89,7 +89,7 @@ class Cell:
         return sums / self.problem.cells
 
     def stiffen(self, rows: tuple[int, ...]) -> float:
-        """Multiply `rough.field` by the tangents of the last `stress`. Returns ⟨strain : stress⟩."""
+        """Multiply `rough.field` by the tangents of the last `stress`; gives ⟨strain : stress⟩."""
         start, compact = perf_counter(), self.moduli.compact
         energy = self.run(stiffen, len(self.laws), compact, self._dense, self.rough.field, rows)
         self.seconds[LAW] += perf_counter() - start

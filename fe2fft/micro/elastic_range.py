@@ -22,11 +22,11 @@ class ElasticRange:
     slopes: Array
     """(components, unknowns): the amplitudes of each unit strain."""
     forms: Array
-    """For each point that can yield, the upper triangle of Q, its off-diagonal entries doubled, with
-    (von Mises stress / yield stress)² = ε̄ · Q ε̄."""
+    """For each point that can yield, the upper triangle of Q, its off-diagonal entries doubled,
+    with (von Mises stress / yield stress)² = ε̄ · Q ε̄."""
 
     def usage(self, strain: Array) -> Array:
-        """For mean strains (n, 6), the largest von Mises stress in the cell over its yield stress."""
+        """For mean strains (n, 6), the cell's largest ratio of von Mises to yield stress."""
         i, j = np.triu_indices(len(self.slopes))
         products = (strain[:, i] * strain[:, j]).astype(self.forms.dtype)
         largest = np.zeros(len(strain))
@@ -59,7 +59,7 @@ def elastic_range(cell: Cell, tolerance: float) -> ElasticRange:
     ratio = np.array([law.mu / law.yield_stress if isinstance(law, J2) else 0 for law in laws.laws])
     scale = 6 * ratio[laws.phase[points]] ** 2
     forms: Array = np.empty((len(points), n * (n + 1) // 2), problem.dtype)
-    for column, i, j in zip(forms.T, *np.triu_indices(n), strict=True):
-        product = np.einsum("pk,pk->p", concentration[:, :, i], concentration[:, :, j])
-        column[:] = product * scale * (1 if i == j else 2)
+    for column, a, b in zip(forms.T, *np.triu_indices(n), strict=True):
+        product = np.einsum("pk,pk->p", concentration[:, :, a], concentration[:, :, b])
+        column[:] = product * scale * (1 if a == b else 2)
     return ElasticRange(stiffness, slopes, forms)

@@ -76,7 +76,7 @@ def adapted(rve: RVE) -> Array:
 
 
 def by_power(rve: RVE, power: Array) -> Array:
-    """Ranks by a power spectrum on the real transform's half; round-off ranks last, as `lowpass`."""
+    """Ranks by a power spectrum on the real transform's half, and round-off as `lowpass`."""
     amplitude = np.zeros(rve.shape)
     amplitude[..., : power.shape[-1]] = np.sqrt(power)
     amplitude = np.maximum(amplitude, opposite(amplitude))

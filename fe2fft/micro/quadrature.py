@@ -34,7 +34,7 @@ class Quadrature:
     normal: Array
     """(splits, dim)"""
     shares: Array
-    """(splits, 2): the new point gains the first times the jump, the rest loses the second times it."""
+    """(splits, 2): the multiples of the jump that the new point gains and the rest loses."""
 
     @property
     def cells(self) -> int:
@@ -110,7 +110,7 @@ def quadrature(phase: Array, size: Array, grid: tuple[int, ...], is_pore: Array)
 def _contents(
     phase: Array, size: Array, grid: tuple[int, ...], phases: int
 ) -> tuple[Array, Array, Array]:
-    """For each phase in each cell: cell × phases + phase, its share, and its interface's Σ g ⊗ g."""
+    """For each phase of each cell: cell × phases + phase, its share, its interface's Σ g ⊗ g."""
     voxel, cell, length = zip(*map(_pieces, phase.shape, grid), strict=True)
     gradients, row_of_voxel = _interface_gradients(phase, size)
     parts = []

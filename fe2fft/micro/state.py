@@ -46,7 +46,7 @@ class State:
         amplitudes, history, rate, slopes = layout.parts
         self.strain, self.stress, self.increment = array[0:6], array[6:12], array[12:18]
         self.amplitudes, self.history = array[amplitudes], array[history]
-        self.rate = array[rate].view(layout.dtype)[: layout.unknowns]
+        self.rate: Array = array[rate].view(layout.dtype)[: layout.unknowns]
         shape = (len(layout.components), layout.unknowns)
         self.slopes = array[slopes].view(layout.dtype)[: shape[0] * shape[1]].reshape(shape)
 

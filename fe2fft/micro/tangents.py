@@ -1,8 +1,8 @@
 """The consistent tangent of a solved cell.
 
 Column j comes from a probe along the unit strain e_j and the slopes s_j = ∂a/∂ε̄_j, which gives the
-rates of the mean stress, m_j, and of the residual, r_j. Conjugate gradients improve s_j until r_j is
-small. Then C_ij = m_ij + s_i · r_j, which is an energy, so its error is the square of theirs.
+rates of the mean stress, m_j, and of the residual, r_j. Conjugate gradients improve s_j until r_j
+is small. Then C_ij = m_ij + s_i · r_j, which is an energy, so its error is the square of theirs.
 """
 
 import math

@@ -30,7 +30,7 @@ class Source(Protocol):
 
 
 class Variant:
-    """A `Source` of given size. With no `fraction`, all frequencies that the grid resolves are kept."""
+    """A `Source` of given size. Without a `fraction`, it keeps all that its grid resolves."""
 
     def __init__(self, rve: RVE, settings: Settings) -> None:
         self.rve, self.settings = rve, settings

@@ -18,9 +18,9 @@ def test_the_basic_scheme_reaches_newtons_solution(shape, pattern):
 
 
 def test_the_basic_scheme_says_when_the_contrast_defeats_it():
-    phases = {0: SOFT, 1: ff.Elastic(lam=1e7, mu=1e7)}
+    phases = {0: MATRIX, 1: ff.Elastic(lam=1e7, mu=1e7)}
     with pytest.raises(ff.ConvergenceError, match=r"contrast.*newton-cg"):
-        solved(ff.shapes.disc(12, 0.3).labels, phases, scheme="basic")
+        solved(blobs((12, 12)), phases, scheme="basic")
 
 
 def test_a_warm_start_pays():
