@@ -75,7 +75,7 @@ def _warnings(error: dict[str, float], accuracy: float | None) -> list[str]:
         )
     if error.get("strain", 0) > TOLERATED:
         found.append(
-            f"the strain errs by {percent(error['strain'])}: on a flat hardening curve a small error "
+            f"the strain errs by {percent(error['strain'])}: with little hardening a small error "
             "of stress is a large one of strain. Give a smaller accuracy, or prescribe the strain"
         )
     return found

@@ -37,9 +37,21 @@ class Measurement:
         errors = np.concatenate([one.errors for one in self.checks.values()])
         error |= {"replayed": len(points), "points": points.tolist(), "worst": float(errors.max())}
         error["worst_point"] = {"point": int(points[errors.argmax()])}
+        error["force"] = max(one.force for one in self.checks.values())
         if len(self.checks) > 1:
             error["regions"] = {share.name: measured([one]) for share, one in self.checks.items()}
         return error
+
+    def to_refine(self) -> list[Share]:
+        """The solvers that miss their accuracy, in stress or in force, and may be changed."""
+        rough = self.too_rough()
+        return [
+            share
+            for share, one in self.checks.items()
+            if share.solver.settings.accuracy
+            and not share.solver._pinned
+            and (share in rough or one.force > _limit(share))
+        ]
 
     def too_rough(self) -> list[Share]:
         """The solvers whose error exceeds their limit, in their own points and in the body."""
@@ -113,12 +125,12 @@ def measure(
 
 def displacement_warning(error: float, shares: Sequence[Share]) -> str:
     asked = [share.solver.settings.accuracy for share in shares if share.solver.settings.accuracy]
-    advice = "Give a small accuracy in [micro], such as 0.002"
+    advice = "Replace fraction and grid in [micro] with a small accuracy, such as 0.003"
     if asked:
         advice = f"Try accuracy = {min(asked) * min(0.5, 0.5 * TOLERATED / error):.1g} in [micro]"
     return (
-        f"the displacement errs by about {percent(error)}: near the limit load a small error of "
-        f"stress is a large one of displacement. {advice}, or prescribe displacements, not forces"
+        f"the displacement errs by about {percent(error)}: where the body flows, as near its limit "
+        f"load, a small error of stress is a large one of displacement. {advice}"
     )
 
 

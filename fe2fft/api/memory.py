@@ -18,6 +18,7 @@ from fe2fft.errors import InputError
 VARIABLE = "FE2FFT_MEMORY_GB"
 _PROGRAM_BYTES = 1.5e8  # the compiler and its kernels, which are not loaded yet
 _POINT_BYTES = 3000  # answers, and the point's share of the assembly
+_LEAST_VOXEL_BYTES = {2: 200, 3: 500}
 _STEP_BYTES = 8 * 13  # a point's strain, stress and plastic strain, for each step
 
 
@@ -67,6 +68,18 @@ def memory_need(job: Job, team: Team) -> MemoryNeed:
         machine = ranks * (held + growth) + factorisation * (hosts[team.rank] == hosts[0])
         mine = MemoryNeed(state, held + growth, factorisation, machine, _limit(ranks, held))
         return max(team.allgather(mine), key=lambda need: need.machine / need.limit)
+
+
+def require_room_for_a_cell(shape: tuple[int, ...], team: Team) -> None:
+    """Collective: sizing and checking a reduced solver take one full solution at a time."""
+    with team.together():
+        need = math.prod(shape) * _LEAST_VOXEL_BYTES[len(shape)]
+        if need > (limit := _limit(psutil.Process().memory_info().rss)):
+            raise InputError(
+                "the full solver, by which a reduced one is sized and checked, does not fit in "
+                f"memory: it needs at least {size(need)} of {size(limit)}. Give `grid` and "
+                "`verify = 0` in [micro], or use a smaller image"
+            )
 
 
 def size(nbytes: float) -> str:

@@ -33,6 +33,8 @@ class MicroSolver:
     `solve_cell`, or by `size_for`. After that only a `solve` whose check fails changes it.
     """
 
+    _sizing: Sizing | None
+
     def __init__(
         self,
         rve: RVE,
@@ -57,9 +59,8 @@ class MicroSolver:
         if settings.accuracy is None:
             self._sizing = Sizing(Variant(rve, settings))
         elif settings.pattern_name == "ranking" and settings.pattern.shape != rve.shape:
-            raise InputError(
-                f"pattern has the shape {settings.pattern.shape}, and the microstructure {rve.shape}"
-            )
+            shape = settings.pattern.shape
+            raise InputError(f"pattern has the shape {shape}, and the microstructure {rve.shape}")
 
     @property
     def mask(self) -> Array | None:
@@ -146,7 +147,7 @@ class MicroSolver:
         if not isinstance(rve, RVE):
             raise InputError(f"MicroSolver needs an RVE, not {type(rve).__name__}")
         self.rve, self.settings = rve, settings
-        self._sizing: Sizing | None = None
+        self._sizing = None
         self._pinned = False
         self._standard: Sizing | None = None
         """Stands in until there is a load."""

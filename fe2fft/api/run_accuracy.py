@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from fe2fft.api.cell import replayed_fields
 from fe2fft.api.job import Job
 from fe2fft.api.measuring import Measurement, displacement_warning, measure
-from fe2fft.api.memory import memory_need
+from fe2fft.api.memory import memory_need, require_room_for_a_cell
 from fe2fft.api.result import Result
 from fe2fft.api.run_folder import CHECKPOINT, RunFolder
 from fe2fft.api.simulation import Simulation
@@ -63,6 +64,7 @@ class RunAccuracy:
                     self._recall_file(share, folder)
 
     def size(self) -> None:
+        self._require_memory()
         if pending := unsized(self.shares):
             trained = any(share.solver.settings.pattern_name == "trained" for share in pending)
             self._tell(f"{'Training' if trained else 'Sizing'} the micro-solver on a pilot run.")
@@ -70,6 +72,7 @@ class RunAccuracy:
 
     def assume_sizes(self) -> str:
         """For a dry run: give the solvers likely sizes at little cost, and say which."""
+        self._require_memory()
         analysis = self._job.discretisation.structure.analysis
         return "; ".join(assume_size(share, analysis, self._team) for share in unsized(self.shares))
 
@@ -125,11 +128,12 @@ class RunAccuracy:
     def refine(self) -> bool:
         """After `check`: whether any solver failed it and is now a finer one."""
         found = self._measurement
-        rough = [s for s in found.too_rough() if s in self._sized and not s.solver._pinned]
+        rough = found.to_refine()
         if not rough or self._refinements == MOST_REFINEMENTS:
             return False
+        error = max(found.measured or 0, *(found.checks[share].force for share in rough))
         self._tell(
-            f"The stress errs by {percent(found.measured or 0)}, more than was asked for. "
+            f"The error is {percent(error)}, more than was asked for. "
             "Refining the micro-solver and running again."
         )
         before = [share.sizing for share in rough]
@@ -155,12 +159,14 @@ class RunAccuracy:
                 continue
             strain = simulation.points.history(np.array(list(probes.values())))
             try:
+                recovered = self._recovered(share, list(probes), strain)
                 found = zooms(share.solver.rve, share.solver.settings, strain, analysis, self._team)
             except ConvergenceError as error:
                 result.warnings.append(f"no micro_fields at {', '.join(probes)}: {error}")
             else:
                 pairs = zip(probes, found, strict=True)
                 result.zooms |= {name: (fields, share.solver.rve) for name, fields in pairs}
+                result.zooms |= recovered
 
     def asks_for_more(self, summary: Mapping[str, Any]) -> bool:
         """Whether the job wants another check, or other zooms, than a finished run has had."""
@@ -173,6 +179,11 @@ class RunAccuracy:
 
         return wishes(summary["settings"]) != wishes(self._job.describe())
 
+    def _require_memory(self) -> None:
+        for share in self.shares:
+            if unsized([share]) or (share.is_reduced and share.solver.settings.verify != 0):
+                require_room_for_a_cell(share.solver.rve.shape, self._team)
+
     def _displacement_error(self, simulation: Simulation) -> float:
         """At the step of the largest displacement, through the tangent stiffness of that step."""
         sizes = list(map(_size, simulation.steps))
@@ -184,6 +195,18 @@ class RunAccuracy:
         simulation.stepper.restore(self._peak)
         change = simulation.stepper.displacement_defect(defect)
         return float(np.linalg.norm(change)) / sizes[peak] if sizes[peak] else 0.0
+
+    def _recovered(self, share: Share, names: list[str], strain: Array) -> dict[str, Any]:
+        """With a `recovery`, the reduced solver's own fields stand beside those of the full one."""
+        solver = share.solver
+        if solver.settings.recovery == "none" or not share.is_reduced:
+            return {}
+        return self._team.on_root(
+            lambda: {
+                f"{name} recovered": (replayed_fields(solver, path)._fields, solver.rve)
+                for name, path in zip(names, strain.swapaxes(0, 1), strict=True)
+            }
+        )
 
     def _zoomed_probes(self) -> dict[str, int]:
         body, found = self._job.discretisation, {}

@@ -13,14 +13,12 @@ from fe2fft.api.micro_solver import MicroSolver, model_for
 from fe2fft.api.regions import Materials
 from fe2fft.coupling.team import Team
 from fe2fft.errors import InputError
-from fe2fft.materials.base import BaseLaw
-from fe2fft.materials.elastic import Anisotropic, Elastic, Void
 from fe2fft.micro.variant import Variant
 from fe2fft.study.paths import Paths, key_steps, standard_paths
 from fe2fft.study.pilot import pilot_model, pilot_steps
 from fe2fft.study.replay import Reference
 from fe2fft.study.sampling import Body, sample
-from fe2fft.study.sizing import Sizing, is_full, size, unreduced
+from fe2fft.study.sizing import Sizing, is_elastic, is_full, size, unreduced
 from fe2fft.tensors import Array
 
 _JUDGING_PATHS = 6
@@ -135,8 +133,8 @@ def assume_size(share: Share, analysis: str, team: Team) -> str:
         grid = _LIKELY_GRID[trained][rve.dim - 2]
         source = Variant(rve, replace(settings, pattern="full", accuracy=None, grid=grid))
         share.solver._sizing = Sizing(source, {"grid": list(source.grid)})
-    grid = share.sizing.chosen.get("grid")
-    return f"the cost of grid {'x'.join(map(str, grid))}" if grid else "the full solver"
+    edges = share.sizing.chosen.get("grid")
+    return f"the cost of grid {'x'.join(map(str, edges))}" if edges else "the full solver"
 
 
 def packed_solvers(shares: Sequence[Share]) -> dict[str, Mapping[str, Array]]:
@@ -187,13 +185,9 @@ def _without_the_elastic(shares: Sequence[Share]) -> list[Share]:
     """Give those the full solver: a point that cannot yield needs only its stiffness."""
     for share in shares:
         solver = share.solver
-        if all(map(_is_elastic, solver.rve.laws)):
+        if is_elastic(solver.rve):
             solver._sizing = unreduced(solver.rve, solver.settings, "an elastic cell")
     return unsized(shares)
-
-
-def _is_elastic(law: BaseLaw) -> bool:
-    return isinstance(law, Elastic | Anisotropic | Void)
 
 
 def _size_for_pilot(share: Share, pilot: Body, analysis: str, team: Team) -> Sizing:

@@ -41,14 +41,17 @@ def cost(grid: tuple[int, ...], share: float = 1.0) -> float:
 
 
 def grids(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """Ever finer grids in about the proportions of the image; the last is the image's own."""
+    """Ever finer grids in about the proportions of the image; the last is the image's own.
+
+    The first, a single cell, is exact for a laminate.
+    """
 
     def nearest(edge: float, voxels: int) -> int:
         return min(voxels, min(_EDGES, key=lambda known: abs(math.log(known / edge))))
 
     longest = max(shape)
     coarse = [tuple(nearest(m * n / longest, n) for n in shape) for m in _EDGES if m < longest]
-    return [*coarse, shape]
+    return list(dict.fromkeys([(1,) * len(shape), *coarse, shape]))
 
 
 def candidates(shape: tuple[int, ...]) -> list[Candidate]:
@@ -58,7 +61,7 @@ def candidates(shape: tuple[int, ...]) -> list[Candidate]:
         resolved = math.prod(
             m if m == n else m - 1 + m % 2 for m, n in zip(grid, shape, strict=True)
         )
-        for share in _SHARES:
+        for share in _SHARES if math.prod(grid) >= _CALL / 3 else (1.0,):
             found.append(Candidate(grid, share, _rounded_up(share * resolved / math.prod(shape))))
     worthwhile = [one for one in found if one.cost <= _WORTHWHILE * cost(shape)]
     return sorted(worthwhile, key=lambda one: one.cost)

@@ -12,6 +12,7 @@ from fe2fft.study.candidates import cost
 from fe2fft.study.paths import Paths
 from fe2fft.study.replay import Reference
 from fe2fft.study.sampling import Sample
+from fe2fft.study.sizing import force_error
 from fe2fft.tensors import DEVIATOR, Array
 
 TOLERATED = 0.05
@@ -35,6 +36,8 @@ class Check:
     full: Array
     paths: Paths
     """With the parts of steps that were cut, and with the full stress."""
+    force: float
+    """The largest relative error of the load that these points carry."""
 
     @property
     def points(self) -> Array:
@@ -106,7 +109,8 @@ def check(
     full = reference.stress(strain, analysis, points.team)
     ends = slice(None) if steps is None else _commits_of([step[numbers] for step in steps], strain)
     paths = Paths(strain, analysis, chosen.weights, full)
-    return Check(members, chosen, used[ends], full[ends], paths)
+    force = points.team.bcast(force_error(strain[ends], used[ends], full[ends], chosen.weights))
+    return Check(members, chosen, used[ends], full[ends], paths, force)
 
 
 def _commits_of(steps: Sequence[Array], commits: Array) -> list[int]:

@@ -44,6 +44,8 @@ class Paths:
     """(paths,): each one's share in a sum of squared stresses. None: all count alike."""
     stress: Array | None = None
     """The full solver's, where it is known."""
+    broad: bool = False
+    """Whether they stand for any load, and not only for their like."""
 
 
 def key_steps(values: Array) -> Array:
@@ -68,8 +70,10 @@ def standard_paths(rve: RVE, analysis: str) -> Paths:
     reach = _STANDARD_YIELDS * min(yields) if yields else _STANDARD_STRAIN
     given = np.array(_SPACE if analysis == "3d" else _PLANE, dtype=float)
     directions = np.pad(given, ((0, 0), (0, 6 - given.shape[1]))) * WEIGHTS
+    if analysis == "plane-stress":  # about what flow makes it; a replay finds the true value
+        directions[:, 2] = -0.8 * directions[:, :2].sum(axis=1)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    return Paths(reach * np.multiply.outer(_STANDARD_SHARES, directions), analysis)
+    return Paths(reach * np.multiply.outer(_STANDARD_SHARES, directions), analysis, broad=True)
 
 
 def strain_paths(strain: Array) -> Paths:

@@ -21,6 +21,8 @@ from fe2fft.tensors import GRADIENT_COMPONENTS, Array
 _TOLERANCE = 1e-3
 _LEAST_CELLS = 64
 _STIFFNESS_ERROR = 0.15
+_CHEAP, _TOLERABLE_ERROR = 1 / 25, 0.6
+"""A grid with more than this share of the voxels need only give the paths their rough shape."""
 
 
 def pilot_model(reference: Reference, analysis: str, team: Team) -> Model:
@@ -33,7 +35,8 @@ def pilot_model(reference: Reference, analysis: str, team: Team) -> Model:
         for grid in grids(rve.shape)[:-1]:
             if np.prod(grid) >= _LEAST_CELLS:
                 defect = scale.T @ (on(grid).stiffness - full.stiffness) @ scale
-                if np.linalg.norm(defect, 2) <= _STIFFNESS_ERROR:
+                cheap = np.prod(grid) <= _CHEAP * rve.phase.size
+                if np.linalg.norm(defect, 2) <= (_STIFFNESS_ERROR if cheap else _TOLERABLE_ERROR):
                     return grid
         return rve.shape
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+import psutil
 
 from fe2fft.coupling.team import Team
 from fe2fft.materials.contract import Model, virgin_states
@@ -15,6 +16,9 @@ from fe2fft.micro.variant import Source, Variant
 from fe2fft.tensors import Array
 
 T = TypeVar("T")
+
+_STATES_OF_A_CELL = 8
+"""Solving a cell takes about the memory of so many of its states."""
 
 
 class Reference:
@@ -40,7 +44,7 @@ class Reference:
 
 
 def replay(source: Source, strain: Array, analysis: str, tolerance: float, team: Team) -> Array:
-    """The stress along `strain` (steps, paths, 6), on every rank. A rank holds one cell at a time."""
+    """The stress along `strain` (steps, paths, 6), on every rank. One cell is held at a time."""
     model = structure_model(source, analysis)
 
     def follow(path: int) -> Array:
@@ -54,12 +58,9 @@ def replay(source: Source, strain: Array, analysis: str, tolerance: float, team:
 
 
 def shared_out(work: Callable[[int], T], count: int, model: Model, team: Team) -> list[T]:
-    """`work(i)` for each i below `count`, on every rank. Only ranks with work set `model` up.
-
-    They lie far apart, and so on as many machines as may be.
-    """
-    workers = min(count, team.size)
-    ranks = [i % workers * team.size // workers for i in range(count)]
+    """`work(i)` for each i below `count`, on every rank. Only ranks with work set `model` up."""
+    workers = team.bcast(_workers(model, team))
+    ranks = [workers[i % len(workers)] for i in range(count)]
     with team.together(stoppable=True), team.interruptible():
         shared = model.prepare() if team.root else None
     shared = team.bcast(shared)
@@ -69,3 +70,13 @@ def shared_out(work: Callable[[int], T], count: int, model: Model, team: Team) -
         mine = {i: work(i) for i, rank in enumerate(ranks) if rank == team.rank}
     parts = team.allgather(mine)
     return [parts[rank][i] for i, rank in enumerate(ranks)]
+
+
+def _workers(model: Model, team: Team) -> list[int]:
+    """One rank of each machine, then a second, and so on, as far as their memory holds cells."""
+    if team.size == 1:
+        return [0]
+    hosts, free = team.hosts(), team.allgather(psutil.virtual_memory().available)
+    cell = 8 * _STATES_OF_A_CELL * model.state_size
+    turns = sorted((hosts[:rank].count(host), rank) for rank, host in enumerate(hosts))
+    return [rank for turn, rank in turns if turn == 0 or (turn + 1) * cell <= free[rank]]

@@ -156,7 +156,7 @@ def _sizing(material: Mapping[str, Any]) -> list[tuple[str, str]]:
         return []
     chosen, aim = sizing["chosen"], f"for {percent(material['accuracy'])} on {sizing['basis']}"
     if chosen["pattern"] == "trained":
-        return [("Trained", f"{aim}: {chosen['modes']} modes, {chosen['points']:,} points")]
+        return [("Trained", f"{aim}: {chosen['modes']} modes, {chosen['clusters']:,} clusters")]
     keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in chosen.items())
     return [("Sized", f"{aim}: {keys}")]
 
@@ -175,8 +175,9 @@ def _error(error: Mapping[str, Any], materials: list[Mapping[str, Any]]) -> str:
     text = f"{percent(error['measured'])} in stress"
     if isinstance(worst := error.get("worst"), float):
         text += f" ({percent(worst)} at the worst point)"
-    if error.get("displacement") is not None:
-        text += f", about {percent(error['displacement'])} in displacement"
+    for key in ("force", "displacement"):
+        if error.get(key) is not None:
+            text += f", about {percent(error[key])} in {key}"
     if "strain" in error:
         text += f", {percent(error['strain'])} in strain"
     if error.get("replayed"):
