@@ -74,7 +74,7 @@ def require_room_for_a_cell(shape: tuple[int, ...], team: Team) -> None:
     """Collective: sizing and checking a reduced solver take one full solution at a time."""
     with team.together():
         need = math.prod(shape) * _LEAST_VOXEL_BYTES[len(shape)]
-        if need > (limit := _limit(psutil.Process().memory_info().rss)):
+        if need > (limit := _limit(1, psutil.Process().memory_info().rss)):
             raise InputError(
                 "the full solver, by which a reduced one is sized and checked, does not fit in "
                 f"memory: it needs at least {size(need)} of {size(limit)}. Give `grid` and "
