@@ -16,9 +16,8 @@ from fe2fft.materials.contract import Model, Response, States
 from fe2fft.materials.turned import Turned
 from fe2fft.micro.embedding import natural_components, oriented_model
 from fe2fft.micro.fields import Fields
-from fe2fft.micro.model import CellModel
 from fe2fft.micro.path import Load, follow
-from fe2fft.micro.recovery import Recovery, image_history
+from fe2fft.micro.recovery import Recovery
 from fe2fft.study.costs import PARTS, clocks, innermost
 from fe2fft.tensors import NAMES, PAIRS, WEIGHTS, Array, named, to_tensor, to_tensor4
 
@@ -127,11 +126,10 @@ def cell_fields(
     fields = cell.fields(old[0], response.states[0])
     if solver.settings.recovery == "none" or solver.frequencies == solver.rve.phase.size:
         return fields, 0.0
-    dim = cell.problem.dim if isinstance(cell, CellModel) else cell.dim
-    recovery = Recovery(solver.rve, solver.settings, solver.mask, dim)
+    recovery = Recovery(cell, solver.rve, solver.settings, solver.mask)
     start = perf_counter()
     mean = response.strain[0] @ model.turn if isinstance(model, Turned) else response.strain[0]
-    recovery.improve(fields, mean, image_history(cell, old[0]))
+    recovery.improve(fields, mean, old[0])
     return fields, perf_counter() - start
 
 

@@ -215,7 +215,8 @@ def _solvers(materials: Materials, keys: Mapping[str, Any]) -> Materials:
         files = keys["load"]
         if isinstance(files, Mapping):
             files = files.get(region) if len(files) > 1 else next(iter(files.values()), None)
-        built[id(one)] = MicroSolver.load(files, one)
+        options = {key: value for key, value in keys.items() if key != "load"}
+        built[id(one)] = MicroSolver.load(files, one, **options)
     return {region: built.get(id(one), one) for region, one in materials.items()}
 
 

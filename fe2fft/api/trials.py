@@ -1,6 +1,6 @@
 """Solving one candidate of a comparison, on a load path or in a structure, and timing it."""
 
-import gc
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -14,6 +14,7 @@ from fe2fft.api.micro_solver import MicroSolver, model_for
 from fe2fft.api.regions import Materials
 from fe2fft.api.run import solve
 from fe2fft.coupling.team import Team
+from fe2fft.errors import InputWarning
 from fe2fft.io.output.comparison import Entry
 from fe2fft.io.output.pictures.comparison import CellViews, pattern_views, structure_views
 from fe2fft.io.output.pictures.surface import Surface
@@ -73,7 +74,6 @@ class PathTrials:
         return _on_root(self.team, lambda: self._solve(build()[None], on_step))
 
     def _solve(self, solver: MicroSolver, on_step: OnStep) -> Entry:
-        gc.collect()
         result = solve_cell(solver, self.loads, tangent=False, on_step=on_step)
         reference = self._reference = self._reference or _Watched.of(result)
         costs = _costs(
@@ -119,12 +119,12 @@ class StructureTrials:
         options: dict[str, Any] = {"load_factors": self.job.load_factors, "comm": self.comm}
         with team.together(stoppable=True), team.interruptible():
             materials = build()
-        gc.collect()
-        result = solve(structure, materials, on_step=on_step, **options)
-        costs = _costs(
-            team.bcast(result.seconds),
-            lambda: solve(structure, result.materials, **options).seconds,
-        )
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # of the error
+            result = solve(structure, materials, on_step=on_step, **options)
+            costs = _costs(
+                team.bcast(result.seconds),
+                lambda: solve(structure, result.materials, **options).seconds,
+            )
         steps = result._steps
         if self._point is None:
             self._steps, self._point = steps, self._most_strained(steps, materials)

@@ -2,6 +2,10 @@
 
 "compatibility" is one Lippmann-Schwinger step with all frequencies, ε ← ε̄ − Γ : (σ(ε) − C₀ : ε).
 "reconstruction" first replaces ε by the field of least total variation with the kept frequencies.
+
+For a compatible ε that step is ε ← ε − Γ : σ(ε). The strain of a coarse grid is not compatible on
+the image, and making it so can put large false stresses into a stiff phase or a plastic one. So
+where the first form leaves such a cell further from equilibrium than it was, the second is used.
 """
 
 from typing import Any
@@ -21,56 +25,91 @@ from fe2fft.tensors import Array
 
 
 class Recovery:
-    """The table and the plans of the full problem, for a variant that keeps `mask`."""
+    """The table and the plans of the full problem, for a `model` that keeps `mask`.
 
-    def __init__(self, rve: RVE, settings: Settings, mask: Array | None, dim: int) -> None:
-        self.mask, self.reconstructs = mask, settings.recovery == "reconstruction"
+    That is a CellModel, or any other with a `dim` and an `image_history(state)`.
+    """
+
+    def __init__(self, model: Any, rve: RVE, settings: Settings, mask: Array | None) -> None:
+        self.model, self.mask = model, mask
+        self.reconstructs = settings.recovery == "reconstruction"
         if self.reconstructs and mask is None:
             raise InputError('recovery = "reconstruction" needs a pattern of frequencies')
-        everything = np.ones(rve.shape, dtype=bool)
-        problem = Problem(rve, everything, rve.shape, settings, dim)
+        self.on_voxels = isinstance(model, CellModel) and model.problem.points.weights is None
+        dim = model.problem.dim if isinstance(model, CellModel) else model.dim
+        problem = Problem(rve, np.ones(rve.shape, dtype=bool), rve.shape, settings, dim)
         self.cell = Cell(problem, settings.threads)
         self.cell.compile()
 
-    def improve(self, fields: Fields, mean: Array, history: Array) -> None:
-        """Overwrite `fields`, those of a step to the `mean` strain from the voxels' `history`."""
+    def improve(self, fields: Fields, mean: Array, committed: Array | None) -> None:
+        """Overwrite `fields`, those of a step to the `mean` strain from the state `committed`."""
         cell, problem = self.cell, self.cell.problem
         laws, rows, shape = cell.laws, list(problem.rows), problem.rve.shape
-        field = cell.exact.field[: laws.components, : len(laws)].reshape(-1, *shape)
         strain = np.moveaxis(fields.strain, -1, 0)[: laws.components]
-        uniform = mean[: laws.components].reshape(-1, *[1] * len(shape))
         if self.reconstructs and self.mask is not None:
             spacing = problem.rve.size / shape
             strain[rows] = least_variation(strain[rows], self.mask, spacing, workers=cell.threads)
-        reach = max(strain.max(), -strain.min())
-        if not reach:
+        if not strain.any():
             return
 
-        new = np.empty(laws.history_size)
-        np.subtract(strain, uniform, out=field)
-        cell.stress(mean, history, new, keep=False)
-        lam, mu = reference_medium(laws.stiffnesses)
-        pressure = lam * strain[:3].sum(axis=0)
-        for row in rows:
-            field[row] -= 2 * mu * strain[row] + (pressure if row < 3 else 0.0)
-        cell.exact.project(1 / (mu * reach), cell.residual)
-        cell.precondition()
-        cell.exact.expand(cell.direction * np.float64(reach))
+        step = _Step(cell, self._history(committed), max(strain.max(), -strain.min()))
+        uniform = mean[: laws.components].reshape(-1, *[1] * len(shape))
+        if self.on_voxels:
+            np.add(uniform, step.response(strain, polarised=True), out=strain)
+        else:
+            compatible = uniform + step.response(strain, polarised=True)
+            if step.imbalance(compatible) <= step.imbalance(strain):
+                strain[:] = compatible
+            else:
+                strain += step.response(strain, polarised=False)
+        np.moveaxis(fields.stress, -1, 0)[: laws.components] = step.stress(strain, keep=True)
+        fields.plastic_strain[...] = laws.plastic_strain(step.new).reshape(shape)
 
-        strain[:] = uniform
-        for row in rows:
-            strain[row] += field[row]
-        if not np.isfinite(cell.stress(mean, history, new)).all():
+    def _history(self, committed: Array | None) -> Array:
+        """That of the voxels: each has the history of its phase's point in its cell."""
+        model = self.model
+        if not isinstance(model, CellModel):
+            return model.image_history(committed)
+        problem, history = model.problem, model.history(committed)
+        if self.on_voxels:
+            return history
+        return problem.laws.take_history(history, problem.points.point_of_voxels(problem.image))
+
+
+class _Step:
+    """The full problem at a strain (components, *shape) of the size `reach`.
+
+    The fields that it returns are views of the cell's buffer, valid until the next call.
+    """
+
+    def __init__(self, cell: Cell, history: Array, reach: float) -> None:
+        self.cell, self.old, self.reach = cell, history, np.float64(reach)
+        self.new = np.empty(cell.laws.history_size)
+        self.lam, self.mu = reference_medium(cell.laws.stiffnesses)
+        field = cell.exact.field[: cell.laws.components, : len(cell.laws)]
+        self.field = field.reshape(-1, *cell.problem.rve.shape)
+
+    def stress(self, strain: Array, keep: bool = False) -> Array:
+        self.field[:] = strain
+        if not np.isfinite(self.cell.stress(np.zeros(6), self.old, self.new, keep)).all():
             raise ConvergenceError("the recovered stress is not finite")
-        np.moveaxis(fields.stress, -1, 0)[: laws.components] = field
-        fields.plastic_strain[...] = laws.plastic_strain(new).reshape(shape)
+        return self.field
 
+    def imbalance(self, strain: Array) -> float:
+        """The mean square of the part of the stress that is out of equilibrium, without units."""
+        self.stress(strain)
+        return self._project()
 
-def image_history(model: Any, committed: Array | None) -> Array:
-    """The history of a state at the voxels: each has that of its phase's point in its cell."""
-    if not isinstance(model, CellModel):
-        return model.image_history(committed)
-    problem, history = model.problem, model.history(committed)
-    if problem.points.weights is None:
-        return history
-    return problem.laws.take_history(history, problem.points.point_of_voxels(problem.image))
+    def response(self, strain: Array, polarised: bool) -> Array:
+        """−Γ : σ, or −Γ : (σ − C₀ : ε)."""
+        cell, field = self.cell, self.stress(strain)
+        if polarised:
+            pressure = self.lam * strain[:3].sum(axis=0)
+            for row in cell.problem.rows:
+                field[row] -= 2 * self.mu * strain[row] + (pressure if row < 3 else 0.0)
+        self._project()
+        cell.precondition()
+        return cell.exact.expand(cell.direction * self.reach).reshape(field.shape)
+
+    def _project(self) -> float:
+        return self.cell.exact.project(1 / (self.mu * float(self.reach)), self.cell.residual)[0]

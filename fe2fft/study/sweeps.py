@@ -17,7 +17,7 @@ SHARED = ("scheme", "derivative", "tangent", "tolerance", "threads")
 class Candidate:
     name: str
     keys: dict[str, Any]
-    """The keywords of its micro-solver, or `load` alone for a saved one."""
+    """The keywords of its micro-solver, with `load` for a saved one."""
     series: int
     """The number of its variant, which the members of a sweep share."""
 
@@ -46,10 +46,10 @@ def candidates(variants: Any, shared: Mapping[str, Any]) -> list[Candidate]:
 
 
 def _members(keys: dict[str, Any], shared: Mapping[str, Any]) -> list[dict[str, Any]]:
-    if list(keys) == ["load"]:
-        return [keys]
     if "load" in keys:
-        raise InputError("a saved solver brings its own settings; give load and a name only")
+        if others := sorted(keys.keys() - {"load", "verify", "threads"}):
+            raise InputError(f"a saved solver brings its own settings; remove {', '.join(others)}")
+        return [{"threads": shared.get("threads"), **keys}]
     known = [field.name for field in fields(Settings)]
     for key in keys:
         if key not in known:

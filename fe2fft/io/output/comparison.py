@@ -1,5 +1,6 @@
 """The table of a comparison: its rows, as CSV and as text."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -79,14 +80,14 @@ def label(row: Row) -> str:
 
 
 def sweeps(entries: Sequence[Entry]) -> list[list[Row]]:
-    """The rows of each variant, without the reference."""
-    groups = groupby(entries[1:], key=lambda entry: entry.series)
+    """The finished rows of each variant, without the reference."""
+    groups = groupby((one for one in entries[1:] if one.steps), key=lambda entry: entry.series)
     return [[entry.row for entry in members] for _, members in groups]
 
 
 def histories(entries: Sequence[Entry]) -> list[tuple[str, list[dict[str, Any]]]]:
-    """The name and the steps of each solve that was finished."""
-    return [(entry.label, entry.steps) for entry in entries if entry.steps]
+    """The name and the steps of each finished solve; the reference last, to be drawn on top."""
+    return [(entry.label, entry.steps) for entry in (*entries[1:], entries[0]) if entry.steps]
 
 
 def table_csv(entries: Sequence[Entry]) -> str:
@@ -154,7 +155,7 @@ def _digits(value: float, digits: int = 3) -> str:
 
 def _percent(ratio: float) -> str:
     exact = round(100 * ratio, 2)
-    return f"{exact:g} %" if exact / 100 == ratio else f"{_digits(100 * ratio)} %"
+    return f"{exact:g} %" if math.isclose(exact, 100 * ratio) else f"{_digits(100 * ratio)} %"
 
 
 def _time(seconds: float) -> str:

@@ -69,7 +69,7 @@ def _tables(rows: Sequence[Row]) -> page.Html:
             [(str if key in words else page.Quantity)(shown(key, row[key])) for key in keys]
             for row in rows
         ]
-        return page.table([title(key) for key in keys], body)
+        return page.table([title(key).removesuffix(" error") for key in keys], body)
 
     sizes = ["name", "pattern", "fraction", "frequencies", "grid", "recovery"]
     meaning = _IN_A_STRUCTURE if "reaction_error" in rows[0] else _ON_A_PATH

@@ -93,8 +93,8 @@ def error_chart(sweeps: Sequence[Sequence[Mapping[str, Any]]], error: str, again
 
 
 def load_charts(histories: Sequence[tuple[str, curves.Steps]]) -> list[Chart]:
-    """The reference's main curves, the first of `histories`, each overlaid with the others'."""
-    full = histories[0][1]
+    """The reference's main curves, the last of `histories`, each overlaid with the others'."""
+    full = histories[-1][1]
 
     def overlaid(x_label: str, y_label: str, charts: list[Chart]) -> Chart:
         pairs = zip(histories, charts, strict=True)
@@ -128,5 +128,6 @@ def load_charts(histories: Sequence[tuple[str, curves.Steps]]) -> list[Chart]:
 
 
 def _labels(chart: Chart) -> list[str]:
-    """The largest curve first."""
-    return [line.label for line in sorted(chart.lines, key=lambda line: -np.abs(line.y).max())]
+    """The largest curve first; those within a few per cent of each other stay in their order."""
+    peaks = {line.label: np.abs(line.y).max() for line in chart.lines}
+    return sorted(peaks, key=lambda label: -round(peaks[label] / (max(peaks.values()) or 1), 1))

@@ -64,7 +64,7 @@ def _chart(chart: Chart) -> Image.Image:
     def down(y: Array | float) -> Array:
         return np.asarray(bottom - (y - y_low) / (y_high - y_low) * (bottom - top))
 
-    canvas = Canvas(_WIDTH, bottom + 60 + _LEGEND_ROOM)
+    canvas = Canvas(_WIDTH, bottom + 68 + LINE_HEIGHT * len(chart.lines))
     canvas.frame(
         box,
         [(round(float(across(x))), text) for x, text in x_ticks],
