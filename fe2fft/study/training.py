@@ -26,6 +26,7 @@ from fe2fft.tensors import GRADIENT_COMPONENTS, Array
 MOST_PATHS = 96
 FIELD_BYTES = 3.5e9
 """Of all the fields that rank 0 keeps."""
+_FEWEST_FIELDS = 48
 _FEWEST_PATHS = 4
 """To train on, and to test on."""
 _MODES = ((8, 10, 12, 16, 20, 24, 32, 40), (52, 64, 80, 100, 128, 160))
@@ -60,15 +61,17 @@ def train(
     dim = 3 if dim == 3 or strained[4:].any() else cell_dim(rve)
 
     room = int(FIELD_BYTES / (8 * dim * rve.phase.size)) - 4 * dim
-    fields = max(2, room // (MOST_PATHS // 2))
-    teacher = Teacher(full, dim, min(goal / 8, 1e-3), fields, team)
-    elastic = teacher.elastic_fields()
+    if room < _FEWEST_FIELDS:
+        _give_up(f"the fields of {rve.phase.size:,} voxels take too much memory", team)
+        return full
+    teacher = Teacher(full, dim, min(goal / 8, 1e-3), max(2, room // (MOST_PATHS // 2)), team)
+    elastic = teacher.elastic_snapshots()
     components = sorted({*GRADIENT_COMPONENTS[2], *np.flatnonzero(strained).tolist()})
     syllabus = team.on_root(lambda: Syllabus(paths, components, teacher.usage, broad))
     snapshots = Snapshots(teacher.coordinates, elastic) if team.root else None
 
-    taught = teacher.solve(syllabus.opening(_FEWEST_PATHS))
-    count = _FEWEST_PATHS
+    count = _FEWEST_PATHS * (3 if broad else 1)
+    taught = teacher.solve(syllabus.opening(count))
     while True:
         left_out = teacher.solve(syllabus.more(count))
         with team.together(stoppable=True), team.interruptible():
@@ -82,14 +85,14 @@ def train(
         # At best, the error falls in inverse proportion to the number of paths.
         if count < _FEWEST_PATHS or error * (len(taught) - len(left_out)) / most > goal:
             break
-    warnings.warn(
-        f"training stopped at an error of {error:.2%} after {len(taught)} full solutions, where "
-        f"{goal:.2%} was needed, so the full solver is used. Ask for less accuracy, or use "
-        'pattern = "adapted"',
-        InputWarning,
-        stacklevel=2,
-    )
+    _give_up(f"{len(taught)} full solutions left an error of {error:.2%}, above {goal:.2%}", team)
     return full
+
+
+def _give_up(reason: str, team: Team) -> None:
+    if team.root:
+        message = f"no trained model was found, so frequencies are used instead: {reason}"
+        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _smallest(
@@ -101,19 +104,21 @@ def _smallest(
 ) -> tuple[float, dict[str, Array] | None, int]:
     """The cheapest model of `taught` that passes on those and on `left_out`, or the least error.
 
-    Returns its error, its arrays if it passes, and the number of fields that are held.
+    Returns its error, its arrays if it passes, and the number of snapshots that are held.
     """
-    fields = [field for run in taught for field in run.fields]
-    weights = np.array([run.lesson.weight for run in taught for _ in run.fields])
-    snapshots.add(fields[len(snapshots.fields) - 2 * snapshots.coordinates.components :])
-    kept = len(fields) + sum(len(run.fields) for run in left_out)
+    snapshots.add([one for run in taught for one in run.snapshots][len(snapshots.taken) :])
+    kept = sum(len(run.snapshots) for run in (*taught, *left_out))
     counted = [run for run in taught if run.lesson.counts]
     least, goal = math.inf, settings.accuracy or 0.0
     for modes in _MODES:
-        sizes = _sizes(modes)
-        cubature = Cubature(snapshots, weights, max(modes), max(size[1] for size in sizes))
-        possible = ((min(m, cubature.modes), min(k, len(cubature.tree))) for m, k in sizes)
-        for size in dict.fromkeys(possible):
+        cubature = Cubature(snapshots, max(modes), _sizes(modes)[-1][1])
+        limits = cubature.modes, len(cubature.tree)
+        largest = TrainedModel(rve, settings, cubature.reduction(*limits))
+        error = max(error_of(largest, left_out), error_of(largest, counted))
+        least = min(least, error)
+        if error > goal:
+            continue
+        for size in dict.fromkeys((min(m, limits[0]), min(k, limits[1])) for m, k in _sizes(modes)):
             reduction = cubature.reduction(*size)
             model = TrainedModel(rve, settings, reduction)
             error = error_of(model, left_out)
@@ -123,7 +128,6 @@ def _smallest(
                 mosaic, seen = cubature.mosaic(reduction), np.array(given, dtype=int)
                 trained = Trained(rve, settings, reduction, mosaic, len(taught), error, seen)
                 return error, trained.to_arrays(), kept
-            least = min(least, worst)
     return least, None, kept
 
 

@@ -14,8 +14,8 @@ _ASIDE = 0.2
 """The weight in the modes of a path that the accuracy is not asked for."""
 _OUTWARD = np.array([0.2, 0.4, 0.7, 1.0])
 _ONWARD = np.array([0.3, 0.7, 1.3])
-_VOLUME = 0.3
-"""How much a random path changes the volume, against a direction drawn without bias."""
+_VOLUMES = (0.03, 0.1, 0.3, 1.0)
+"""How much a random path may change the volume, against a direction drawn without bias."""
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,8 @@ class Syllabus:
 
     def _random(self) -> Array:
         """Out in one direction; then back, or on in another."""
-        one, other = self.random.normal(size=(2, 6)) @ (
-            self.shear + _VOLUME * np.outer(self.volume, self.volume)
-        )
+        volume = self.random.choice(_VOLUMES) * np.outer(self.volume, self.volume)
+        one, other = self.random.normal(size=(2, 6)) @ (self.shear + volume)
         if self.random.random() < 0.5:
             other = -one
         length = self.reach * self.random.uniform(0.5, 1.1)

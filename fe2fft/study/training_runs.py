@@ -9,7 +9,7 @@ import numpy as np
 from fe2fft.coupling.team import Team
 from fe2fft.errors import ConvergenceError
 from fe2fft.materials.contract import Model, virgin_states
-from fe2fft.micro.trained.snapshots import Coordinates
+from fe2fft.micro.trained.snapshots import Coordinates, Snapshot
 from fe2fft.micro.variant import Variant
 from fe2fft.study.replay import shared_out
 from fe2fft.study.training_paths import Lesson
@@ -25,23 +25,23 @@ class Run:
     lesson: Lesson
     strain: Array
     stress: Array
-    fields: list[Array]
-    """Packed changes of the fluctuation for a unit change of the mean strain; on rank 0 only."""
+    snapshots: list[Snapshot]
+    """On rank 0 only."""
 
 
 class Teacher:
-    """The full solver. It keeps at most `fields` fields of each path."""
+    """The full solver. It takes at most `most` snapshots of each path."""
 
-    def __init__(self, full: Variant, dim: int, tolerance: float, fields: int, team: Team) -> None:
+    def __init__(self, full: Variant, dim: int, tolerance: float, most: int, team: Team) -> None:
         self.coordinates = Coordinates(full.rve, dim)
         self.model = full.model(dim, tuple(range(self.coordinates.components)))
-        self.tolerance, self.fields, self.team = tolerance, fields, team
+        self.tolerance, self.most, self.team = tolerance, most, team
 
-    def elastic_fields(self) -> list[Array]:
-        """The fluctuation of each unit strain."""
+    def elastic_snapshots(self) -> list[Snapshot]:
+        """One for each unit strain."""
         units = np.eye(6)[: self.coordinates.components, None] * _ELASTIC_STRAIN
         runs = self.solve([Lesson(unit) for unit in units], exact=True)
-        return [field for run in runs for field in run.fields]
+        return [snapshot for run in runs for snapshot in run.snapshots]
 
     def usage(self, strain: Array) -> Array:
         """See `Syllabus`. A user's law may be nonlinear at any strain."""
@@ -51,21 +51,21 @@ class Teacher:
 
     def solve(self, lessons: Sequence[Lesson], exact: bool = False) -> list[Run]:
         """Collective."""
-        mine: dict[int, list[Array]] = {}
+        mine: dict[int, list[Snapshot]] = {}
 
         def work(index: int) -> Array:
-            stress, mine[index] = self._follow(lessons[index].strain, exact)
+            stress, mine[index] = self._follow(lessons[index], exact)
             return stress
 
         runs = []
         for index, stress in enumerate(shared_out(work, len(lessons), self.model, self.team)):
-            fields = [field for part in self.team.gather(mine.pop(index, [])) for field in part]
-            runs.append(Run(lessons[index], lessons[index].strain[: len(stress)], stress, fields))
+            taken = [one for part in self.team.gather(mine.pop(index, [])) for one in part]
+            runs.append(Run(lessons[index], lessons[index].strain[: len(stress)], stress, taken))
         return runs
 
-    def _follow(self, path: Array, exact: bool) -> tuple[Array, list[Array]]:
-        model, old, stress, fields = self.model, virgin_states(1), [], []
-        kept = np.linspace(len(path) - 1, 0, self.fields, endpoint=False).round()
+    def _follow(self, lesson: Lesson, exact: bool) -> tuple[Array, list[Snapshot]]:
+        model, path, old, stress, taken = self.model, lesson.strain, virgin_states(1), [], []
+        kept = np.linspace(len(path), 0, min(self.most, len(path)), endpoint=False).round() - 1
         least = 0.1 * np.linalg.norm(path, axis=1).max()  # the noise of a short step stays small
         before, start, flowed = 0.0, np.zeros(6), 0.0
         for step, mean in enumerate(path):
@@ -75,22 +75,23 @@ class Teacher:
                 if not step:
                     raise
                 break
-            if step in kept or len(path) <= self.fields:
+            if step in kept:
                 strain = model.point_fields(old[0], answer.states[0])[0]
                 fluctuation = strain - mean[: len(strain), None]
                 length = max(float(np.linalg.norm(mean - start)), least)
                 if exact or answer.plastic_strain[0] > flowed or not model.problem.laws.built_in:
-                    fields.append(self.coordinates.pack((fluctuation - before) / length))
+                    packed = self.coordinates.pack((fluctuation - before) / length)
+                    taken.append(Snapshot((mean - start) / length, packed, lesson.weight))
                 before, start, flowed = fluctuation, mean, answer.plastic_strain[0]
             old = answer.states
             stress.append(answer.stress[0])
-        return np.array(stress), fields
+        return np.array(stress), taken
 
 
 def error_of(model: Model, runs: Sequence[Run]) -> float:
-    """The relative root mean square error of the stress, or of its part that does work if larger.
+    """The root mean square of the paths' relative errors: of the stress, or of its working part.
 
-    That part decides the forces on a structure, and a large pressure can hide its error.
+    The larger counts. That part decides the forces on a structure, and a large pressure can hide its error.
     """
     steps = max(len(run.strain) for run in runs)
 
@@ -109,12 +110,18 @@ def error_of(model: Model, runs: Sequence[Run]) -> float:
         return math.inf
     increment = np.diff(strain, axis=0, prepend=0.0)
     length = np.linalg.norm(increment, axis=2)
-    moving = length > 0
-    way, defect, full = increment[moving] / length[moving, None], defect[moving], full[moving]
-    size = np.linalg.norm(full)
-    # A path that turns does little work against the stress that it has built up.
-    work = max(np.linalg.norm((full * way).sum(axis=1)), 0.2 * size)
-    # One that only opens a void carries no stress to compare with.
-    least = 1e-6 * np.abs(model.stiffness).max() * np.linalg.norm(strain) or 1.0
-    of_work = np.linalg.norm((defect * way).sum(axis=1)) / max(work, least)
-    return float(max(np.linalg.norm(defect) / max(size, least), of_work))
+    way = increment / np.where(length > 0, length, np.inf)[..., None]
+
+    def squares(stress: Array) -> Array:
+        """(2, paths): of the stress, and of its part along the increment."""
+        parts = np.square(stress).sum(axis=2), np.square((stress * way).sum(axis=2))
+        return np.sum(parts, axis=1, where=length > 0)
+
+    sizes = squares(full)
+    # A path that turns does little work against the stress that it has built up, and one that
+    # only opens a void carries no stress to compare with.
+    least = np.maximum(
+        0.04 * sizes[0], 1e-8 * np.abs(model.stiffness).max() ** 2 * squares(strain)[0]
+    )
+    shares = squares(defect) / np.maximum(sizes, least).clip(1e-300)
+    return math.sqrt(shares.mean(axis=1).max())

@@ -12,8 +12,10 @@ from fe2fft.micro.trained.reduction import Mosaic, Reduction, frame
 from fe2fft.micro.trained.snapshots import Snapshots
 from fe2fft.tensors import Array
 
-_FEATURES = 16
-"""The modes by which voxels are clustered."""
+_SAMPLES = 24
+"""The snapshots by which voxels are clustered."""
+_RIGID = 0.1
+"""The strain of a voxel, against the mean strain, below which it hardly flows."""
 _MOST_SPREAD = 8.0
 _ELASTIC_TILES = 256
 _CHUNK = 16_384
@@ -22,19 +24,19 @@ _CHUNK = 16_384
 class Cubature:
     """Holds what is needed of the voxels for up to `modes` modes and `clusters` clusters."""
 
-    def __init__(self, snapshots: Snapshots, weights: Array, modes: int, clusters: int) -> None:
+    def __init__(self, snapshots: Snapshots, modes: int, clusters: int) -> None:
         self.snapshots = snapshots
         self.coordinates = coordinates = snapshots.coordinates
         n, d, voxels = coordinates.components, coordinates.directions, len(coordinates.phase)
-        found, self.amplitudes = snapshots.modes(weights, modes)
+        found = snapshots.modes(modes)
         self.modes = len(found)
         self.unknowns = np.vstack([found, np.eye(n, len(snapshots.fields))])
         self.energy = self.unknowns @ snapshots.gram.sum(axis=0) @ self.unknowns.T
 
+        groups = [group for group in coordinates.groups if group.start < coordinates.nonlinear]
+        self.tree = Tree(self._flow_features(), groups, clusters)
         inner = snapshots.combined(self.unknowns, coordinates.inner)
         fields = inner.reshape(len(inner), -1, d)
-        groups = [group for group in coordinates.groups if group.start < coordinates.nonlinear]
-        self.tree = Tree(self._features(fields), groups, clusters)
         sums = summing(self.tree.leaf)
         self.volumes = sums.sum(axis=1) / voxels
         self.sums = np.array([sums @ field for field in fields]) / voxels
@@ -42,10 +44,13 @@ class Cubature:
         self.laws = coordinates.phase[[group.start for group in groups]]
         self.moments = [_products(inner[:, g.start * d : g.stop * d]) / voxels for g in groups]
 
-    def _features(self, fields: Array) -> Array:
-        count = min(_FEATURES, self.modes, len(fields))
-        scaled = fields[:count] * self.amplitudes[:count, None, None].astype(np.float32)
-        return scaled.transpose(1, 0, 2).reshape(fields.shape[1], count * fields.shape[2])
+    def _flow_features(self) -> Array:
+        """e / √|e| of each snapshot: the work of flow is |e|, and a cluster errs by δe² / |e|."""
+        snapshots, coordinates = self.snapshots, self.coordinates
+        flow = snapshots.combined(snapshots.samples(_SAMPLES), coordinates.inner)
+        flow = flow.reshape(len(flow), coordinates.nonlinear, coordinates.directions)
+        flow /= np.sqrt(np.sqrt(np.einsum("svd,svd->sv", flow, flow) + _RIGID**2))[..., None]
+        return _by_voxel(flow)
 
     def _chosen(self, modes: int) -> Array:
         return np.r_[: min(modes, self.modes), self.modes : len(self.unknowns)]
@@ -71,29 +76,30 @@ class Cubature:
             spread[:, own] = _matched(sums[:, own] / root[own] - root[own] * mean[:, None], scatter)
             wanted += scatter
         spread = _matched(spread, np.asarray(wanted))  # for phases with too few clusters
-        values = means + spread / root
-
-        energy = self.energy[block] * coordinates.modulus
-        linear = energy - coordinates.modulus * _products((values * root).reshape(len(chosen), -1))
         phase, m = self.laws[group], len(chosen) - n
-        strains = np.einsum("kde,uke->udk", coordinates.inverse_root[phase, :d, :d], values)
+        strains = np.einsum(
+            "kde,uke->udk", coordinates.inverse_root[phase, :d, :d], means + spread / root
+        ).astype(np.float32, order="C")
+
+        values = np.einsum("kde,uek->ukd", coordinates.root[phase, :d, :d], strains) * root
+        energy = self.energy[block] * coordinates.modulus
+        linear = energy - coordinates.modulus * _products(values.reshape(len(chosen), -1))
         elastic = np.hstack([-np.linalg.solve(energy[:m, :m], energy[:m, m:]).T, np.eye(n)])
         stiffness = np.pad(elastic @ energy @ elastic.T, (0, 6 - n))
-        return Reduction(linear, np.ascontiguousarray(strains), weights, phase, elastic, stiffness)
+        return Reduction(linear, strains, weights, phase, elastic, stiffness)
 
     def mosaic(self, reduction: Reduction) -> Mosaic:
         """Tiles for the fields of one of our reductions. The voids take the strain that is left."""
         coordinates, first = self.coordinates, self.coordinates.nonlinear
         packed = self.snapshots.combined(self.unknowns[self._chosen(reduction.modes)])
-        count = min(_FEATURES, reduction.modes)
         n, d = coordinates.components, coordinates.directions
-        rest = packed[:count, first * n :].reshape(count, len(coordinates.phase) - first, n)
+        rest = self.snapshots.combined(self.snapshots.samples(_SAMPLES // 2))[:, first * n :]
+        features = _by_voxel(rest.reshape(len(rest), len(coordinates.phase) - first, n))
         groups = [
             slice(group.start - first, group.stop - first)
             for group in coordinates.groups
             if group.start >= first
         ]
-        features = self._features(rest)
         elastic = Tree(features, groups, _ELASTIC_TILES).leaf + reduction.clusters
         tile = np.concatenate([self.tree.merged(reduction.clusters)[self.tree.leaf], elastic])
 
@@ -110,6 +116,11 @@ class Cubature:
         on_image = np.empty(len(tile), np.min_scalar_type(len(phase)))
         on_image[coordinates.order] = tile
         return Mosaic(on_image, strains)
+
+
+def _by_voxel(fields: Array) -> Array:
+    count, voxels, components = fields.shape
+    return fields.transpose(1, 0, 2).reshape(voxels, count * components)
 
 
 def _products(rows: Array) -> Array:

@@ -7,6 +7,9 @@ import numpy as np
 from fe2fft.compiling import helper, kernel
 from fe2fft.tensors import Array
 
+INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+"""Options for a kernel that only kernels call; the wrappers would double its time to compile."""
+
 
 @helper
 def dot(x: Array, y: Array, count: int) -> float:
@@ -28,7 +31,7 @@ def copy(target: Array, x: Array, count: int) -> None:
         target[i] = x[i]
 
 
-@kernel
+@kernel(**INNER)
 def combine(z: Array, rows: Array, result: Array) -> None:
     """result = z · rows, where the number of rows is a multiple of four."""
     result[:] = 0.0
@@ -39,7 +42,7 @@ def combine(z: Array, rows: Array, result: Array) -> None:
             result[k] += s * a[k] + t * b[k] + u * c[k] + v * d[k]
 
 
-@kernel
+@kernel(**INNER)
 def add_products(rows: Array, x: Array, result: Array) -> None:
     """result += rows x, where the number of rows is a multiple of four."""
     for i in range(0, len(rows), 4):
@@ -51,7 +54,7 @@ def add_products(rows: Array, x: Array, result: Array) -> None:
         result[i + 2], result[i + 3] = result[i + 2] + u, result[i + 3] + v
 
 
-@kernel
+@kernel(**INNER)
 def lower_product(left: Array, right: Array, result: Array) -> None:
     """The lower triangle of left rightᵀ, in blocks of four by four that stay in registers."""
     for i in range(0, len(left), 4):
@@ -77,7 +80,7 @@ def _put(row: Array, a: float, b: float, c: float, d: float) -> None:
     row[0], row[1], row[2], row[3] = a, b, c, d
 
 
-@kernel
+@kernel(**INNER)
 def eliminate(matrix: Array, count: int, size: int, least: float) -> None:
     """Cholesky's method on the first `count` of `size` unknowns, in place, in the lower triangle.
 
@@ -94,14 +97,14 @@ def eliminate(matrix: Array, count: int, size: int, least: float) -> None:
                 matrix[i, j] *= row[j]
 
 
-@kernel
+@kernel(**INNER)
 def forward(factor: Array, x: Array, count: int) -> None:
     """x ← L⁻¹ x"""
     for i in range(count):
         x[i] = (x[i] - dot(factor[i], x, i)) * factor[i, i]
 
 
-@kernel
+@kernel(**INNER)
 def backward(factor: Array, x: Array, count: int) -> None:
     """x ← L⁻ᵀ x"""
     for i in range(count - 1, -1, -1):

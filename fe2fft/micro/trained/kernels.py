@@ -1,7 +1,7 @@
 """Newton's method on the amplitudes of a `Reduction`, for many points in one call.
 
-`cell` is a `Workspace`. A state is a header, z, its last change, ∂z/∂ε̄ and the clusters' history.
-Stresses are in units of the table's modulus.
+`cell` is a `Workspace`, and `table` a `LawTable`'s arguments without the last. A state is a header,
+z, its last change, ∂z/∂ε̄ and the clusters' history. Stresses are in units of the table's modulus.
 """
 
 import math
@@ -13,6 +13,7 @@ from numba import types
 from fe2fft.compiling import helper, kernel
 from fe2fft.materials.kernels import update_stress
 from fe2fft.micro.trained.dense import (
+    INNER,
     add,
     add_products,
     backward,
@@ -32,6 +33,8 @@ _REUSE = 0.15  # a factorisation is kept while each step cuts the residual to th
 _ROUND_OFF = 1e-13
 _STEP = 1e-7  # of finite differences, against the point's largest strain
 
+_PLANE, _SPACE = (tuple(range(4)),), (tuple(range(6)),)
+
 _call_object = types.ExternalFunction("PyObject_CallNoArgs", types.intp(types.intp))
 _release = types.ExternalFunction("Py_DecRef", types.void(types.intp))
 
@@ -45,8 +48,6 @@ class Workspace(NamedTuple):
     linear: Array
     strains: Array
     """(unknowns, directions × clusters)"""
-    rough_strains: Array
-    """The same in single precision, which does for the Hessian."""
     frame: Array
     elastic: Array
     stiffness: Array
@@ -57,7 +58,7 @@ class Workspace(NamedTuple):
     old: Array
     """The history that it starts from."""
     keep: Array
-    """(1,): whether users' laws are to write their history and tangents."""
+    """(1,): whether the laws are to write their history and tangents."""
     field: Array
     compact: Array
     dense: Array
@@ -68,14 +69,14 @@ class Workspace(NamedTuple):
     flow: Array
     """(directions + 1, clusters): the direction of flow in the frame, and a row of scratch."""
     stresses: Array
-    """Like `rough_strains`: the stress of each unknown."""
+    """Like `strains`: the stress of each unknown. Single precision does for the Hessian."""
     hessian: Array
     vectors: Array
     """Rows: the gradient, a step, a perturbed z and its gradient, and zeros."""
 
 
-@kernel(nogil=False)
-def _gradient(cell: Workspace, table: tuple[Any, ...], z: Array, result: Array, keep: bool) -> None:
+@kernel(**INNER)
+def _gradient(cell: Workspace, table: tuple[Any, ...], z: Array, result: Array) -> None:
     """∂W/∂z: the residual, then the mean stress."""
     frame, field, flat = cell.frame, cell.field, cell.flat
     directions, components, clusters = len(frame), len(field), field.shape[1]
@@ -86,12 +87,12 @@ def _gradient(cell: Workspace, table: tuple[Any, ...], z: Array, result: Array, 
             if frame[d, c]:
                 add(field[c], frame[d, c], flat[d * clusters :], clusters)
     history = cell.state[len(cell.state) - len(cell.old) :]
-    zeros = cell.vectors[4]
-    update_stress(
-        0, clusters, table, field, zeros, cell.old, history, cell.compact, keep, cell.sums
-    )
+    rest = (field, cell.vectors[4], cell.old, history, cell.compact, cell.keep[0], cell.sums)
+    if components == 4:  # one compiled version serves 2D and 3D
+        update_stress(np.int64(0), clusters, table + _PLANE, *rest)
+    else:
+        update_stress(np.int64(0), clusters, table + _SPACE, *rest)
     if cell.users:
-        cell.keep[0] = keep
         _release(_call_object(cell.users))
     flat[:] = 0.0
     for c in range(components):
@@ -102,7 +103,7 @@ def _gradient(cell: Workspace, table: tuple[Any, ...], z: Array, result: Array, 
     add_products(cell.strains, flat, result)
 
 
-@kernel
+@kernel(**INNER)
 def _factorise(cell: Workspace) -> None:
     """Form ∂²W/∂z² at the last `_gradient` that was kept, and eliminate the amplitudes."""
     frame, flow, compact, dense = cell.frame, cell.flow, cell.compact, cell.dense
@@ -114,7 +115,7 @@ def _factorise(cell: Workspace) -> None:
             if frame[d, c]:
                 add(flow[d], np.float32(frame[d, c]), compact[3 + c], clusters)
     for i in range(size):
-        strains, stresses = cell.rough_strains[i], cell.stresses[i]
+        strains, stresses = cell.strains[i], cell.stresses[i]
         if cell.users:
             stresses[:] = 0.0
             for d in range(directions):
@@ -128,7 +129,7 @@ def _factorise(cell: Workspace) -> None:
             strain, stress, normal = strains[d * clusters :], stresses[d * clusters :], flow[d]
             for k in range(np.uint64(clusters)):
                 stress[k] = shear[k] * strain[k] - softer[k] * along[k] * normal[k]
-    lower_product(cell.stresses, cell.rough_strains, cell.hessian)
+    lower_product(cell.stresses, cell.strains, cell.hessian)
     for i in range(size):
         add(cell.hessian[i], 1.0, cell.linear[i], i + 1)
     eliminate(cell.hessian, cell.modes, size, 1e-7 * cell.scale)
@@ -140,7 +141,7 @@ def _add_product(target: Array, x: Array, y: Array) -> None:
         target[k] += x[k] * y[k]
 
 
-@kernel
+@kernel(**INNER)
 def _predict(cell: Workspace, strain: Array, old: Array, guess: Array) -> None:
     """Fill in the reach, a starting z and the slopes. An empty `old` or `guess` is none."""
     m, n, size, state = cell.modes, len(cell.elastic), len(cell.linear), cell.state
@@ -171,13 +172,7 @@ def _apart(x: Array, y: Array, count: int) -> float:
     return total
 
 
-@helper
-def _finite(value: float) -> bool:
-    """By its bits, as the compiler may assume that no number is NaN."""
-    return (np.float64(value).view(np.int64) >> 52) & 0x7FF != 0x7FF
-
-
-@kernel(nogil=False)
+@kernel(inline="always")
 def _equilibrate(cell: Workspace, table: tuple[Any, ...], tolerance: float) -> int:
     """The iterations taken, or −1 if they failed.
 
@@ -185,13 +180,14 @@ def _equilibrate(cell: Workspace, table: tuple[Any, ...], tolerance: float) -> i
     """
     m, n, state = cell.modes, len(cell.elastic), cell.state
     z, gradient, step = state[HEADER:], cell.vectors[0], cell.vectors[1]
+    cell.keep[0] = True
     before, gain, length, tries = 0.0, 0.0, 1.0, 0
     low, falling, high, rising = 0.0, 0.0, 0.0, 0.0
     for done in range(MOST_ITERATIONS):
-        _gradient(cell, table, z, gradient, True)
+        _gradient(cell, table, z, gradient)
         defect = math.sqrt(dot(gradient, gradient, m))
         size = math.sqrt(dot(gradient[m:], gradient[m:], n) + cell.sums[6] / table[6] ** 2)
-        finite = _finite(defect + size)
+        finite = math.isfinite(cell.sums[6])
         if finite and defect <= max(tolerance * size, _ROUND_OFF * state[REACH]):
             return done
         slope = dot(gradient, step, m) if finite else 1e3 * gain
@@ -218,7 +214,7 @@ def _equilibrate(cell: Workspace, table: tuple[Any, ...], tolerance: float) -> i
     return -1
 
 
-@kernel(nogil=False)
+@kernel(inline="always")
 def _tangent(cell: Workspace, table: tuple[Any, ...], method: int, result: Array) -> None:
     """The consistent tangent, and the slopes of the state.
 
@@ -233,10 +229,11 @@ def _tangent(cell: Workspace, table: tuple[Any, ...], method: int, result: Array
             slope[i] = -hessian[m + j, i]
         backward(hessian, slope, m)
     step, moved, change = _STEP * (state[REACH] or 1e-3), cell.vectors[2], cell.vectors[3]
+    cell.keep[0] = False
     for j in range(n if method == DIFFERENCES else 0):
         copy(moved, state[HEADER:], size)
         add(moved, step, slopes[j * size :], size)
-        _gradient(cell, table, moved, change, False)
+        _gradient(cell, table, moved, change)
         add(change, -1.0, cell.vectors[0], size)
         for i in range(n):
             result[i, j] = dot(slopes[i * size :], change, size) / step
@@ -247,7 +244,7 @@ def _tangent(cell: Workspace, table: tuple[Any, ...], method: int, result: Array
             result[i, j] = result[j, i] = value * table[6]
 
 
-@kernel(nogil=False)
+@kernel(nogil=False, fastmath=False)  # it has to tell NaN
 def respond(
     cell: Workspace,
     table: tuple[Any, ...],

@@ -88,7 +88,7 @@ class TrainedModel:
         states = np.empty((rows.shape[1], self.state_size))
         failed = kernels.respond(
             self._workspace,
-            self.laws.arguments,
+            self.laws.arguments[:-1],
             np.ascontiguousarray(response.strain[some], dtype=float),
             known.reshape(present.sum(), self.state_size),
             rows,
@@ -101,9 +101,11 @@ class TrainedModel:
             raise ConvergenceError(str(failure), some.start + max(failed, 0))
         if failure is not None:
             raise failure
+        finite = np.isfinite(response.stress[some]).all(axis=1)
+        failed = failed if finite.all() else int(finite.argmin())
         if failed >= 0:
             cause = f"did not converge in {kernels.MOST_ITERATIONS} iterations"
-            if not np.isfinite(self._workspace.sums).all():
+            if not (finite.all() and np.isfinite(self._workspace.sums).all()):
                 cause = "gave a stress that is not finite"
             raise ConvergenceError(f"the trained cell {cause}", some.start + failed)
         response.plastic_strain[some] = plastic = states[:, PLASTIC_STRAIN]
@@ -123,7 +125,6 @@ class TrainedModel:
             scale=min(law.stiffness[3, 3] or np.inf for law in laws.laws) / laws.modulus,
             linear=np.pad(reduction.linear, padding) / laws.modulus,
             strains=strains,
-            rough_strains=strains.astype(np.float32),
             frame=frame(laws.components)[:directions],
             elastic=np.pad(reduction.elastic, ((0, 0), padding)),
             stiffness=np.array(reduction.stiffness),

@@ -31,7 +31,7 @@ class Reduction:
     linear: Array
     """(unknowns, unknowns)"""
     strains: Array
-    """(unknowns, directions, clusters), along the first rows of `frame`."""
+    """(unknowns, directions, clusters), along the first rows of `frame`; in single precision."""
     weights: Array
     """(clusters,): shares of the cell's volume."""
     phase: Array

@@ -1,6 +1,7 @@
 """Strain fields of full solutions, and the modes that span them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from fe2fft.micro.trained.reduction import frame
 from fe2fft.tensors import Array
 
 _CHUNK = 16_384
-_FLOW_WEIGHT = 0.1
+_FLOW_WEIGHT = 0.05
 """What an error in the shear of a yielding phase costs, against its elastic energy."""
 _NOISE = 1e-10
 """Of an energy, against the largest: below it, single precision makes a field incompatible."""
@@ -63,22 +64,46 @@ class Coordinates:
         return np.vstack([first, rest.reshape(-1, self.components)])
 
 
+@dataclass(frozen=True)
+class Snapshot:
+    """A change of the strain field, scaled to about a unit change of its mean."""
+
+    mean: Array
+    fluctuation: Array
+    """Packed by `Coordinates`."""
+    weight: float = 1.0
+
+
 class Snapshots:
-    """Packed fields: the unit strains, their elastic fluctuations, then any other fluctuations.
+    """Packed fields: the unit strains, their elastic fluctuations, then those of the snapshots.
 
     A mode is a combination of them, held as its coefficients.
     """
 
-    def __init__(self, coordinates: Coordinates, elastic: list[Array]) -> None:
+    def __init__(self, coordinates: Coordinates, elastic: Sequence[Snapshot]) -> None:
         self.coordinates = coordinates
         self.fields: list[Array] = []
+        self.taken: list[Snapshot] = []
         self.gram = np.zeros((2, 0, 0))
         """The mean products of the fields: of their inner entries, and of the rest."""
         voxels, units = len(coordinates.phase), np.eye(coordinates.components)
-        self.add([coordinates.pack(np.repeat(unit[:, None], voxels, axis=1)) for unit in units])
-        self.add(elastic)
+        self._hold([coordinates.pack(np.repeat(unit[:, None], voxels, axis=1)) for unit in units])
+        self._hold([snapshot.fluctuation for snapshot in elastic])
 
-    def add(self, fields: list[Array]) -> None:
+    def add(self, snapshots: Sequence[Snapshot]) -> None:
+        self.taken += snapshots
+        self._hold([snapshot.fluctuation for snapshot in snapshots])
+
+    def samples(self, most: int) -> Array:
+        """The coefficients of some snapshots, with their means and times their weights."""
+        n, count = self.coordinates.components, len(self.taken)
+        result = np.zeros((min(most, count), len(self.fields)))
+        for row, at in zip(result, np.linspace(0, count - 1, len(result), dtype=int), strict=True):
+            row[:n], row[2 * n + at] = self.taken[at].mean[:n], 1.0
+            row *= self.taken[at].weight
+        return result
+
+    def _hold(self, fields: list[Array]) -> None:
         known, inner = len(self.fields), self.coordinates.inner
         self.fields += fields
         products = np.zeros((2, len(fields), len(self.fields)))
@@ -88,13 +113,13 @@ class Snapshots:
         self.gram = np.pad(self.gram, ((0, 0), (0, len(fields)), (0, len(fields))))
         self.gram[:, known:], self.gram[:, :, known:] = products, products.transpose(0, 2, 1)
 
-    def modes(self, weights: Array, most: int) -> tuple[Array, Array]:
-        """Coefficients (modes, fields), and the amplitude that each mode typically has.
+    def modes(self, most: int) -> Array:
+        """Coefficients (modes, fields) of fluctuations that are orthonormal in the elastic energy.
 
-        The first modes span the elastic fluctuations. The others are the proper orthogonal
-        decomposition of what those leave of the other fields, each times its entry of `weights`.
-        All are orthonormal in the elastic energy.
+        The first span the elastic fluctuations. The others are the proper orthogonal decomposition
+        of what those leave of the snapshots.
         """
+        weights = np.array([snapshot.weight for snapshot in self.taken])
         n, (inner, rest) = self.coordinates.components, self.gram
         energy, metric, units = inner + rest, _FLOW_WEIGHT * inner + rest, np.eye(len(inner))
         elastic = _principal(units[n : 2 * n], energy, _NOISE / 100 * energy[:n, :n].max())
@@ -103,10 +128,7 @@ class Snapshots:
         left = weighted - weighted @ metric @ elastic.T @ elastic
         size = np.trace(weighted @ metric @ weighted.T) + weights @ weights
         modes = np.vstack([elastic, _principal(left, metric, _NOISE * size)])[:most]
-        modes = _orthonormal(modes, energy)
-        return modes, np.linalg.norm(modes @ energy @ weighted.T, axis=1) / (
-            np.linalg.norm(weights) or 1.0
-        )
+        return _orthonormal(modes, energy)
 
     def combined(self, coefficients: Array, stop: int | None = None) -> Array:
         """The first `stop` entries of the fields (modes, entries) that `coefficients` stand for."""

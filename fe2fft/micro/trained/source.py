@@ -71,7 +71,7 @@ class Trained:
     def from_arrays(cls, rve: RVE, settings: Settings, arrays: Mapping[str, Array]) -> "Trained":
         try:
             parts = {field.name: np.array(arrays[field.name]) for field in fields(Reduction)}
-            reduction = Reduction(**parts)
+            reduction = Reduction(**parts | {"strains": parts["strains"].astype(np.float32)})
             mosaic = Mosaic(np.array(arrays["tile"]), np.array(arrays["tile_strains"]))
             paths, error = int(arrays["paths"][0]), float(arrays["error"][0])
             trained = cls(
@@ -91,7 +91,6 @@ def _sound(rve: RVE, reduction: Reduction, mosaic: Mosaic) -> bool:
     n, tiles = reduction.components, mosaic.strains.shape[1]
     shapes = [
         (reduction.linear, (unknowns, unknowns)),
-        (reduction.strains, (unknowns, directions, clusters)),
         (reduction.weights, (clusters,)),
         (reduction.elastic, (n, unknowns)),
         (reduction.stiffness, (6, 6)),
@@ -102,6 +101,7 @@ def _sound(rve: RVE, reduction: Reduction, mosaic: Mosaic) -> bool:
         and n <= unknowns
         and directions in (n - 1, n)
         and all(a.shape == s and a.dtype == float and np.isfinite(a).all() for a, s in shapes)
+        and np.isfinite(reduction.strains).all()
         and mosaic.strains.shape == (unknowns, tiles, n)
         and reduction.phase.shape == (clusters,)
         and np.array_equal(np.unique(mosaic.tile), np.arange(tiles))

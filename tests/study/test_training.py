@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from cells import ELASTIC, FIBRE, MATRIX, PLASTIC, blobs, distance
+from ranks import on_ranks
+from trained_cells import ACCURACY, CELLS, PLANE, full_model, path_of, stresses, trained
+
+import fe2fft as ff
+from fe2fft.coupling.team import Team
+from fe2fft.micro.settings import Settings
+from fe2fft.micro.variant import Variant
+from fe2fft.study import training
+from fe2fft.study.training import train
+
+
+def settings(accuracy=ACCURACY):
+    return Settings(pattern="trained", accuracy=accuracy)
+
+
+def error(source, path):
+    model = source.model(source.reduction.dim)
+    return distance(stresses(model, path), stresses(full_model(source), path))
+
+
+@pytest.mark.parametrize("name", CELLS)
+def test_a_path_in_other_steps_meets_the_accuracy(name):
+    path = np.outer([0.2, 0.35, 0.6, 0.8, 0.9, 0.6, 0.2, -0.1, -0.3], path_of(name)[2])
+    assert trained(name).error <= ACCURACY
+    assert 0 < error(trained(name), path) < ACCURACY
+
+
+def test_a_tighter_accuracy_gives_a_larger_and_better_model():
+    loose = trained("fibres")
+    tight = train(loose.rve, settings(ACCURACY / 10), PLANE[None])
+    assert tight.reduction.strains.size > loose.reduction.strains.size
+    assert error(tight, PLANE) < ACCURACY / 10 < error(loose, PLANE)
+
+
+def test_without_paths_it_serves_every_direction():
+    source = train(trained("fibres").rve, settings())
+    angle = np.linspace(0, np.pi, 7)
+    ends = np.outer(np.cos(angle), [1, -0.9, 0, 0, 0, 0]) + np.outer(np.sin(angle), np.eye(6)[3])
+    assert error(source, np.multiply.outer([0.005, 0.01, 0.02, 0.005], ends)) < ACCURACY
+
+
+def test_elastic_grains_need_no_clusters():
+    source = trained("grains")
+    assert len(source.rve.laws) > 40
+    assert {source.rve.laws[index] for index in source.reduction.phase} == {MATRIX}
+
+
+def test_paths_that_never_yield_are_not_trained_on():
+    paths = PLANE * np.array([1, 1e-3, 0, 0.8, -0.9])[:, None, None]
+    assert train(trained("fibres").rve, settings(0.03), paths).trained_on.tolist() == [0, 4]
+    assert error(train(trained("fibres").rve, settings(), paths[1:3]), paths[1]) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("labels", "other"),
+    [
+        (np.zeros((4, 4), int), FIBRE),
+        (np.zeros((1, 1), int), FIBRE),
+        (ff.shapes.laminate(8, 0.25).labels, FIBRE),
+        (ff.shapes.laminate(8, 0.25).labels, ff.Void()),
+    ],
+)
+def test_a_cell_of_uniform_layers_is_exact(labels, other):
+    source = train(ff.RVE(labels, {0: MATRIX, 1: other}), settings(), PLANE[None])
+    assert source.reduction.modes <= 4
+    assert error(source, PLANE) < 1e-5
+
+
+def test_a_pressure_on_a_uniform_cell_yields_nowhere():
+    path = np.outer([0.01, 0.02], [1, 1, 1, 0, 0, 0])
+    assert (
+        error(train(ff.RVE(np.zeros((3, 3, 3), int), PLASTIC), settings(), path[None]), path) < 1e-6
+    )
+
+
+def test_the_units_do_not_matter():
+    phases = {
+        0: ff.J2(lam=1e11, mu=1e11, yield_stress=1e9, hardening=5e9),
+        1: ff.Elastic(lam=2e11, mu=3e11),
+    }
+    plain = trained("fibres")
+    source = train(ff.RVE(plain.rve.phase, phases), plain.settings, PLANE[None])
+    assert distance(stresses(source.model(2), PLANE) / 1e11, stresses(plain.model(2), PLANE)) < 1e-3
+
+
+def test_a_linear_cell_needs_no_training():
+    assert isinstance(train(ff.RVE(blobs((8, 8)), ELASTIC), settings(), PLANE[None]), Variant)
+
+
+def test_an_accuracy_out_of_reach_ends_with_a_warning(monkeypatch):
+    monkeypatch.setattr(training, "_MODES", ((5,),))
+    with pytest.warns(ff.InputWarning, match="no trained model.*full solutions left an error"):
+        assert isinstance(train(trained("fibres").rve, settings(1e-4), PLANE[None]), Variant)
+
+
+def test_fields_that_would_not_fit_end_with_a_warning(monkeypatch):
+    monkeypatch.setattr(training, "FIELD_BYTES", 1e5)
+    with pytest.warns(ff.InputWarning, match="too much memory"):
+        assert isinstance(train(trained("fibres").rve, settings(), PLANE[None]), Variant)
+
+
+def trained_together():
+    source = train(ff.RVE(*CELLS["fibres"]()), settings(), PLANE[None], Team())
+    return source.reduction.strains.shape, stresses(source.model(2), PLANE)
+
+
+def test_the_result_repeats_on_any_number_of_ranks():
+    shape, stress = trained_together()
+    for other_shape, other in on_ranks(2, trained_together):
+        assert other_shape == shape
+        assert distance(other, stress) < 1e-5
