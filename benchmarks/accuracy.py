@@ -38,6 +38,7 @@ def problems(scale):
     n = 128 * scale
     sparse = shapes.random_discs(n, 0.15, 4, seed=1)
     dense = shapes.random_discs(n, 0.4, 6, seed=2, gap=0.04)
+    porous = shapes.random_discs(n // 2, 0.1, 2, seed=1)
     coated = shapes.disc(n, 0.36).labels + shapes.disc(n, 0.26).labels
     plate = models.plate_with_hole(divisions=3)
     cycle = {"load_factors": [0.5, 1.0, 0.2, -0.5, -1.0]}
@@ -49,25 +50,27 @@ def problems(scale):
             models.plate_with_hole(divisions=2, element="quad", analysis="plane-stress"),
             ff.RVE(dense, {0: HARDENING, 1: FIBRE}),
         ),
-        "contrast": Problem(plate, ff.RVE(shapes.disc(n, fraction=0.3), {0: MATRIX, 1: STIFF})),
-        "pores": Problem(plate, ff.RVE(sparse, {0: HARDENING, 1: ff.Void()})),
+        "contrast": Problem(
+            plate, ff.RVE(shapes.disc(n // 2, fraction=0.3), {0: MATRIX, 1: STIFF})
+        ),
+        "pores": Problem(plate, ff.RVE(porous, {0: HARDENING, 1: ff.Void()})),
         "three-phases": Problem(
             models.notched_bar(width=3, height=4, displacement=0.025, divisions=2, element="quad"),
             ff.RVE(coated, {0: MATRIX, 1: COATING, 2: FIBRE}),
         ),
         "3d": Problem(
             block,
-            ff.RVE(shapes.random_spheres(32 * scale, 0.2, 3, seed=1), {0: HARDENING, 1: FIBRE}),
+            ff.RVE(shapes.random_spheres(24 * scale, 0.2, 3, seed=1), {0: HARDENING, 1: FIBRE}),
         ),
         "reversal": Problem(plate, ff.RVE(dense, {0: KINEMATIC, 1: FIBRE}), cycle),
         "bending": Problem(beam, ff.RVE(shapes.ellipse(n, (0.4, 0.18), 30), {0: MATRIX, 1: FIBRE})),
         "traction": Problem(
-            models.plate_with_hole(divisions=3, traction=0.009),
+            models.plate_with_hole(divisions=2, traction=0.009),
             ff.RVE(sparse, {0: MATRIX, 1: FIBRE}),
             by_force=True,
         ),
         "pressure": Problem(
-            models.thick_tube(divisions=3, pressure=0.0088),
+            models.thick_tube(divisions=2, pressure=0.0088),
             ff.RVE(dense, {0: MATRIX, 1: FIBRE}),
             by_force=True,
         ),

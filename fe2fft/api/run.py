@@ -197,14 +197,15 @@ class Run:
             with self.team.together():
                 self.watcher.starting(len(steps), total)
                 simulation.run(after_step)
-                return self._verified(simulation, result, may_refine=True)
+                return self._verified(simulation, result)
         except (ConvergenceError, Stopped) as error:
             if isinstance(error, Stopped):
                 advice = "; continue with --resume (in Python, resume=True)" if self.folder else ""
                 error.args = (f"{error} after {len(steps)} of {total} steps{advice}",)
-            else:
+            else:  # a solver that is too rough may also have too low a limit load
                 with suppress(Stopped), self.team.together():
-                    self._verified(simulation, result, may_refine=False)
+                    if not self._verified(simulation, result):
+                        return False
             self._wind_up(simulation, result, error)
             error.result = result
             raise
@@ -213,10 +214,10 @@ class Run:
                 self._wind_up(simulation, result, error)
             raise
 
-    def _verified(self, simulation: Simulation, result: Result, may_refine: bool) -> bool:
+    def _verified(self, simulation: Simulation, result: Result) -> bool:
         start = time.perf_counter()
         self.accuracy.check(simulation, result)
-        stands = not (may_refine and self.accuracy.refine())
+        stands = not self.accuracy.refine()
         if stands:
             self.accuracy.zoom(simulation, result)
         self._spent["verify"] += time.perf_counter() - start

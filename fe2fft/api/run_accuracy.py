@@ -100,6 +100,7 @@ class RunAccuracy:
         """Enter the error of the finished steps. The simulation cannot go on after it."""
         body, steps = self._job.discretisation, simulation.steps
         if not steps:
+            self._measurement = Measurement()
             return
         if any(one.is_reduced and one.solver.settings.verify != 0 for one in self.shares):
             self._tell("Measuring the error with the full solver.")

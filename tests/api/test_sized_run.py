@@ -10,6 +10,7 @@ from ranks import on_ranks
 import fe2fft as ff
 from fe2fft.api import run_accuracy, sized_job
 from fe2fft.study import sizing
+from macro_models import tension_specimen
 
 pytestmark = pytest.mark.filterwarnings("ignore:the displacement errs")
 
@@ -93,6 +94,16 @@ def test_a_solver_that_fails_its_check_is_refined_and_the_run_repeated(tmp_path)
         *result.reactions["top"][:, 1]
     ]
     assert ff.MicroSolver.load(tmp_path / "solver.h5", solver.rve).frequencies > before
+
+
+def test_a_collapse_is_not_believed_of_a_solver_that_fails_its_check():
+    rve = ff.RVE(ff.shapes.disc(16, 0.3), {0: ff.J2(lam=1, mu=1, yield_stress=0.01), 1: FIBRE})
+    solver = ff.MicroSolver(rve, accuracy=0.005, **QUICK).size_for(ff.Load(strain={"zz": 1e-5}))
+    bar = tension_specimen(length=1, traction=0.0115, element="quad", analysis="plane-strain")
+    with pytest.raises(ff.ConvergenceError) as failure:
+        ff.solve(bar, solver, load_factors=[0.5, 1, 9])
+    assert record(failure.value.result)["refinements"] >= 1
+    assert failure.value.result.error["measured"] < 0.005
 
 
 def test_refining_ends_with_a_warning(monkeypatch):
