@@ -1,14 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
-export PATH := $(CURDIR)/$(BIN):$(PATH)
+OLDEST := .venv-oldest/bin
+TESTS ?=
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench dist try-wheel oldest FORCE
 
-demo: .venv/installed
-	mpiexec -n 2 fe2fft run examples/plate_with_hole.toml --overwrite
+demo: .venv/installed-for-demo
+	$(BIN)/mpiexec -n 2 $(BIN)/fe2fft run examples/plate_with_hole.toml --overwrite
 
 test: .venv/installed
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 $(TESTS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -16,7 +17,36 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-.venv/installed: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,all,test,lint]"
-	touch $@
+dist: .venv/installed
+	rm -rf dist
+	$(BIN)/python -m build --no-isolation
+
+try-wheel: dist
+	$(BIN)/python .ci/try_install.py dist/*.whl
+
+# The tests, with each dependency at its lower bound. Needs Python 3.11.
+oldest: .venv-oldest/installed
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-oldest/kernels" $(OLDEST)/pytest -q -n 2 $(TESTS)
+
+# Without --no-compile, pip spends most of its time on modules that are never imported.
+INSTALL := -m pip install --quiet --no-compile
+
+.venv/installed-for-demo: pyproject.toml .venv/pyvenv.cfg
+	$(BIN)/python $(INSTALL) --editable ".[mpich]"
+	@touch $@
+
+.venv/installed: pyproject.toml .venv/pyvenv.cfg
+	$(BIN)/python $(INSTALL) --editable ".[mpich,all,test,lint]"
+	@touch $@ .venv/installed-for-demo
+
+.venv-oldest/installed: pyproject.toml .venv-oldest/pyvenv.cfg
+	sed -nE 's/^( *|mpich = \[)"([^"]+)>=([^"]+)".*/\2==\3/p' $< > .venv-oldest/bounds.txt
+	$(OLDEST)/python $(INSTALL) --constraint .venv-oldest/bounds.txt --editable ".[mpich,all,test]"
+	@touch $@
+
+# An environment that is missing, half made, moved or of too old a Python is made anew.
+RECENT := -c 'import sys; sys.version_info < (3, 11) and sys.exit("fe2fft needs Python 3.11 or later: make PYTHON=python3.11")'
+
+.venv/pyvenv.cfg .venv-oldest/pyvenv.cfg: FORCE
+	@{ test -f $@ && $(@D)/bin/pip --version && $(@D)/bin/python $(RECENT); } >/dev/null 2>&1 \
+	|| { $(PYTHON) $(RECENT) && echo "Making $(@D)" && $(PYTHON) -m venv --clear $(@D); }

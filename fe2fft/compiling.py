@@ -1,7 +1,11 @@
 """How kernels are compiled and cached."""
 
+import os
+import stat
+import tempfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,10 +36,10 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     # numba's cache sees edits to the kernel's own file only; its name must tell of the others.
     if others := _files_called(function, set()) - {function.__code__.co_filename}:
         function.__qualname__ += f"_{_checksum(frozenset(others)):x}"
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        _keep_on_disk(compiled)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -44,6 +48,38 @@ def helper(function: Callable[..., Any]) -> Any:
 
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return numba.njit(**_OPTIONS, **options)(function)
+
+
+def _keep_on_disk(compiled: Any) -> None:
+    """Cache where numba would, or else in a temporary folder, or else not at all."""
+    from numba import config
+
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        chosen = config.CACHE_DIR
+        with suppress(OSError, RuntimeError):
+            config.CACHE_DIR = str(_private_folder())
+            compiled.enable_caching()
+        config.CACHE_DIR = chosen
+
+
+def _private_folder() -> Path:
+    """A lasting temporary folder. Cached kernels are code, so no other user may write to it."""
+    if not hasattr(os, "geteuid"):
+        raise PermissionError("who may write to a folder is unknown on this system")
+    user = os.geteuid()
+    folder = Path(tempfile.gettempdir()).resolve() / f"fe2fft-kernels-{user}"
+    for parent in map(Path.stat, folder.parents):
+        others_can_rename = parent.st_mode & 0o022 and not parent.st_mode & stat.S_ISVTX
+        if others_can_rename or parent.st_uid not in (0, user):
+            raise PermissionError(f"another user could replace {folder}")
+    with suppress(FileExistsError):
+        folder.mkdir(mode=0o700)
+    found = folder.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != user or found.st_mode & 0o077:
+        raise PermissionError(f"{folder} is not private")
+    return folder
 
 
 def _files_called(function: Any, files: set[str]) -> set[str]:
