@@ -45,7 +45,7 @@ def install(requirement):
 def reactions(folder, ranks):
     """Those of the last step, as one list."""
     summary = json.loads(Path(folder, "summary.json").read_text(encoding="utf-8"))
-    assert (summary["status"], summary["ranks"]) == ("converged", ranks), summary
+    assert (summary["status"], summary["ranks"]) == ("completed", ranks), summary
     assert Path(folder, "report.html").is_file()
     last = summary["steps"][-1]["reactions"]
     return [force for boundary in last.values() for force in boundary.values()]
