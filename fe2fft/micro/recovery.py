@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fe2fft.errors import ConvergenceError, InputError
+from fe2fft.errors import ConvergenceError
 from fe2fft.micro.cell import Cell
 from fe2fft.micro.fields import Fields
 from fe2fft.micro.green import reference_medium
@@ -33,8 +33,6 @@ class Recovery:
     def __init__(self, model: Any, rve: RVE, settings: Settings, mask: Array | None) -> None:
         self.model, self.mask = model, mask
         self.reconstructs = settings.recovery == "reconstruction"
-        if self.reconstructs and mask is None:
-            raise InputError('recovery = "reconstruction" needs a pattern of frequencies')
         self.on_voxels = isinstance(model, CellModel) and model.problem.points.weights is None
         dim = model.problem.dim if isinstance(model, CellModel) else model.dim
         problem = Problem(rve, np.ones(rve.shape, dtype=bool), rve.shape, settings, dim)

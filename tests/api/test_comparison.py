@@ -220,11 +220,13 @@ def test_chromium_shows_the_names_and_all_the_pictures(study, tmp_path):
     assert sum(int(width) >= 600 for width in widths) == 4 + 3 * 2
 
 
-def test_all_variants_share_their_colour_scales():
+def test_all_variants_share_colour_scales_that_one_outlier_does_not_stretch():
     full = Map("stress", np.array([[0.0, 1.0]]), (0, 1, 0, 1), ("x", "y"), (0.0, 1.0))
-    near, far = side_by_side([full], [[replace(full, values=full.values + k)] for k in (0.1, 2)])
+    variants = [[replace(full, values=full.values + shift)] for shift in (0.1, 0.2, 50)]
+    near, _, far = side_by_side([full], variants)
     assert len({view.limits for view in (*near[:2], *far[:2])}) == 1
-    assert near[2].limits == far[2].limits == pytest.approx((0, 2))
+    assert far[0].limits == pytest.approx((0, 1.2), abs=0.01)
+    assert near[2].limits == far[2].limits == pytest.approx((0, 1.2), abs=0.01)
     assert np.allclose(near[2].values, 0.1)
 
 

@@ -37,10 +37,7 @@ _TIMES = (
     "set-up (pattern, table, plans, compiling, sizing) come on top. State is what a yielded point "
     "of a structure holds."
 )
-_SCALES = (
-    "At the last step. All variants share the colour scales, which leave out a variant's most "
-    "extreme 0.5 % of values."
-)
+_SCALES = "At the last step. All variants share the colour scales; extremes take an end's colour."
 
 
 def report(

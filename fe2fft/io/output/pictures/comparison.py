@@ -23,7 +23,7 @@ from fe2fft.tensors import Array
 View = Map | Patches
 
 _MOST_PLANES = 2
-_SHOWN = 99.5  # per cent of a variant's values that lie within the colour scale
+_EXTREME = 0.2  # per cent of the values at either end, which do not stretch a colour scale
 
 
 @dataclass(frozen=True)
@@ -61,16 +61,16 @@ def structure_views(surface: Surface, step: Step, plastic: bool) -> list[Patches
 def side_by_side(reference: Sequence[View], variants: Sequence[Sequence[View]]) -> list[list[View]]:
     """For each variant, a row for each view: its own, the reference's and their difference.
 
-    A view has one colour scale in all variants, and so has its difference.
+    A view has one colour scale in all variants, and so has its difference. It spans the reference
+    and the median variant, so that one poor variant does not wash out the others.
     """
     sheets: list[list[View]] = [[] for _ in variants]
-    for index, full in enumerate(reference):
+    for index, full in enumerate(reference if variants else ()):
         own = [views[index] for views in variants]
         gaps = [np.abs(view.values - full.values) for view in own]
-        bulks = [np.percentile(view.values, [100 - _SHOWN, _SHOWN]) for view in own]
-        limits = limits_of(np.array(full.limits), *bulks)
-        widest = max(float(np.percentile(gap, _SHOWN)) for gap in gaps) if gaps else 0.0
-        gap_limits = (0.0, max(widest, 1e-4 * (limits[1] - limits[0])))
+        limits = limits_of(_bulk(full.values), np.median([_bulk(v.values) for v in own], axis=0))
+        span, widest = limits[1] - limits[0], max(_bulk(gap)[1] for gap in gaps)
+        gap_limits = (0.0, float(np.clip(widest, 1e-4 * span, span)))
         for sheet, view, gap in zip(sheets, own, gaps, strict=True):
             sheet += [
                 replace(view, limits=limits),
@@ -125,6 +125,10 @@ def load_charts(histories: Sequence[tuple[str, curves.Steps]]) -> list[Chart]:
         lines.append(Line(name, np.r_[0.0, x], np.r_[0.0, [s["load_factor"] for s in steps]]))
     x_label = f"displacement {probe[0]}" if probe else "largest displacement"
     return [*charts, Chart(x_label, "load factor", lines)]
+
+
+def _bulk(values: Array) -> Array:
+    return np.percentile(values, [_EXTREME, 100 - _EXTREME])
 
 
 def _labels(chart: Chart) -> list[str]:
