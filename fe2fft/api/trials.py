@@ -131,11 +131,13 @@ class StructureTrials:
         solver = list(result.materials.values())[self.job.region[self._point]]
 
         def measure() -> Entry:
+            length = float(np.linalg.norm(np.ptp(discretisation.mesh.points, axis=0)))
+            round_off = 1e-10 * max(np.abs(step.displacement).max() for step in steps) / length
             strains = np.array([step.strain[self._point] for step in steps])
+            strains[np.abs(strains) < round_off] = 0.0  # all there is, in a rigid motion
             cell = solve_cell(solver, loads_through(strains), tangent=False)
             reference = self._reference = self._reference or _Watched.of(cell)
             entry = _entry(cell, structure.analysis, reference)
-            length = float(np.linalg.norm(np.ptp(discretisation.mesh.points, axis=0)))
             entry.row |= costs | structure_errors(
                 steps, self._steps, discretisation.weights, length, reference.answer.modulus
             )

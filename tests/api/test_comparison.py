@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skfem
 from matplotlib.figure import Figure
 from output_samples import keys_of
 from ranks import launch
@@ -262,6 +263,12 @@ def test_the_errors_of_a_structure_are_those_between_two_runs(once, tmp_path):
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "The structure." in report
     assert "The most strained cell" in report
+
+
+def test_a_rigid_motion_has_no_error(once):
+    shifted = ff.Structure(skfem.MeshQuad(), [ff.Boundary({"x": 0}, displacement={"x": 1, "y": 0})])
+    (row,) = ff.compare(RVE, COARSE, structure=shifted).variants
+    assert max(row[key] or 0 for key in row if key.endswith("_error")) < 1e-10
 
 
 def test_a_reference_that_fails_ends_the_comparison(tmp_path):
