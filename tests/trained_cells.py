@@ -9,12 +9,15 @@ import fe2fft as ff
 from fe2fft.materials.contract import virgin_states
 from fe2fft.micro.settings import Settings
 from fe2fft.micro.variant import Variant
+from fe2fft.study.sizing import TRAINING_MARGIN
 from fe2fft.study.training import train
 
 SHARES = np.array([0.25, 0.5, 1.0, 0.4, -0.4])
 PLANE = np.outer(SHARES, [0.016, -0.011, 0, 0.008, 0, 0])
 SPACE = np.outer(SHARES, [0.014, -0.008, -0.003, 0.008, -0.004, 0.005])
 ACCURACY = 0.01
+GOAL = TRAINING_MARGIN * ACCURACY
+"""What training is asked for, so that a user gets ACCURACY."""
 
 
 def softening(strain, state):
@@ -57,7 +60,7 @@ def path_of(name):
 
 @cache
 def trained(name):
-    settings = Settings(pattern="trained", accuracy=ACCURACY, tolerance=1e-10)
+    settings = Settings(pattern="trained", accuracy=GOAL, tolerance=1e-10)
     return train(ff.RVE(*CELLS[name]()), settings, path_of(name)[None])
 
 

@@ -91,7 +91,7 @@ class Teacher:
 def error_of(model: Model, runs: Sequence[Run]) -> float:
     """The root mean square of the paths' relative errors: of the stress, or of its working part.
 
-    The larger counts. That part decides the forces on a structure, and a large pressure can hide its error.
+    The larger counts: that part decides the forces, and a large pressure can hide its error.
     """
     steps = max(len(run.strain) for run in runs)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from cells import ELASTIC, FIBRE, MATRIX, PLASTIC, blobs, distance
 from ranks import on_ranks
-from trained_cells import ACCURACY, CELLS, PLANE, full_model, path_of, stresses, trained
+from trained_cells import ACCURACY, CELLS, GOAL, PLANE, full_model, path_of, stresses, trained
 
 import fe2fft as ff
 from fe2fft.coupling.team import Team
@@ -12,7 +12,7 @@ from fe2fft.study import training
 from fe2fft.study.training import train
 
 
-def settings(accuracy=ACCURACY):
+def settings(accuracy=GOAL):
     return Settings(pattern="trained", accuracy=accuracy)
 
 
@@ -24,15 +24,15 @@ def error(source, path):
 @pytest.mark.parametrize("name", CELLS)
 def test_a_path_in_other_steps_meets_the_accuracy(name):
     path = np.outer([0.2, 0.35, 0.6, 0.8, 0.9, 0.6, 0.2, -0.1, -0.3], path_of(name)[2])
-    assert trained(name).error <= ACCURACY
+    assert trained(name).error <= GOAL
     assert 0 < error(trained(name), path) < ACCURACY
 
 
 def test_a_tighter_accuracy_gives_a_larger_and_better_model():
     loose = trained("fibres")
-    tight = train(loose.rve, settings(ACCURACY / 10), PLANE[None])
+    tight = train(loose.rve, settings(GOAL / 5), PLANE[None])
     assert tight.reduction.strains.size > loose.reduction.strains.size
-    assert error(tight, PLANE) < ACCURACY / 10 < error(loose, PLANE)
+    assert error(tight, PLANE) < GOAL / 5 < error(loose, PLANE)
 
 
 def test_without_paths_it_serves_every_direction():

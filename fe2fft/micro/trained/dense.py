@@ -20,6 +20,15 @@ def dot(x: Array, y: Array, count: int) -> float:
 
 
 @helper
+def _four_dots(rows: Array, first: int, x: Array, count: int) -> tuple[float, float, float, float]:
+    a, b, c, d = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
+    s = t = u = v = 0.0
+    for k in range(np.uint64(count)):
+        s, t, u, v = s + a[k] * x[k], t + b[k] * x[k], u + c[k] * x[k], v + d[k] * x[k]
+    return s, t, u, v
+
+
+@helper
 def add(target: Array, scale: float, x: Array, count: int) -> None:
     for i in range(np.uint64(count)):
         target[i] += scale * x[i]
@@ -46,10 +55,7 @@ def combine(z: Array, rows: Array, result: Array) -> None:
 def add_products(rows: Array, x: Array, result: Array) -> None:
     """result += rows x, where the number of rows is a multiple of four."""
     for i in range(0, len(rows), 4):
-        a, b, c, d = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
-        s = t = u = v = 0.0
-        for k in range(np.uint64(len(x))):
-            s, t, u, v = s + a[k] * x[k], t + b[k] * x[k], u + c[k] * x[k], v + d[k] * x[k]
+        s, t, u, v = _four_dots(rows, i, x, len(x))
         result[i], result[i + 1] = result[i] + s, result[i + 1] + t
         result[i + 2], result[i + 3] = result[i + 2] + u, result[i + 3] + v
 
@@ -89,8 +95,12 @@ def eliminate(matrix: Array, count: int, size: int, least: float) -> None:
     """
     for j in range(size):
         row, done = matrix[j], min(j, count)
-        for i in range(j, size):
+        blocked = j + (size - j) % 4
+        for i in range(j, blocked):
             matrix[i, j] -= dot(matrix[i], row, done)
+        for i in range(blocked, size, 4):
+            for offset, product in enumerate(_four_dots(matrix, i, row, done)):
+                matrix[i + offset, j] -= product
         if j < count:
             row[j] = 1 / math.sqrt(max(abs(row[j]), least))
             for i in range(j + 1, size):

@@ -35,8 +35,8 @@ _STEP = 1e-7  # of finite differences, against the point's largest strain
 
 _PLANE, _SPACE = (tuple(range(4)),), (tuple(range(6)),)
 
-_call_object = types.ExternalFunction("PyObject_CallNoArgs", types.intp(types.intp))
-_release = types.ExternalFunction("Py_DecRef", types.void(types.intp))
+_call_object: Any = types.ExternalFunction("PyObject_CallNoArgs", types.intp(types.intp))
+_release: Any = types.ExternalFunction("Py_DecRef", types.void(types.intp))
 
 
 class Workspace(NamedTuple):
