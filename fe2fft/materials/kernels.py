@@ -1,8 +1,4 @@
-"""The built-in laws, compiled.
-
-A field has a row for each Mandel component and a column for each point. `rows` is a tuple whose
-length, 4 in 2D and 6 in 3D, is known when compiling, so one source serves both.
-"""
+"""The built-in laws, compiled. Their `rows`, as in `sixes`, are 4 in 2D and 6 in 3D."""
 
 import math
 from typing import Any
@@ -10,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fe2fft.compiling import helper, kernel
-from fe2fft.materials.sixes import Six, contract, mix
+from fe2fft.materials.sixes import Rows, Six, contract, load, mix, store
 from fe2fft.tensors import Array
 
 # The columns of a phase's constants, and the values of KIND.
@@ -66,19 +62,18 @@ def _plastic_increment(
 
 
 @helper
-def _read(values: Array, at: Any, rows: tuple[int, ...]) -> Six:
+def _read(values: Array, at: Any, rows: Rows) -> Six:
     """Consecutive entries of a flat array."""
-    entries = values[at:]
-    if len(rows) == 4:
-        return entries[0], entries[1], entries[2], entries[3], 0.0, 0.0
-    return entries[0], entries[1], entries[2], entries[3], entries[4], entries[5]
+    u = np.uint64
+    first = values[at], values[at + u(1)], values[at + u(2)], values[at + u(3)]
+    last = (values[at + u(4)], values[at + u(5)]) if len(rows) == 6 else (0.0, 0.0)
+    return first + last
 
 
 @helper
-def _write(values: Array, x: Six, rows: tuple[int, ...]) -> None:
-    values[0], values[1], values[2], values[3] = x[0], x[1], x[2], x[3]
-    if len(rows) == 6:
-        values[4], values[5] = x[4], x[5]
+def _write(values: Array, at: Any, x: Six, rows: Rows) -> None:
+    for component in range(len(rows)):
+        values[at + np.uint64(component)] = x[component]
 
 
 @kernel
@@ -103,24 +98,24 @@ def update_stress(
     """
     phase, weights, slots, constants, curves, matrices, modulus, rows = table
     one, zero = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    average, total, square, flowed = _read(mean, 0, rows), zero, 0.0, 0.0
-    per_modulus = 1 / modulus
+    average, total, square, flowed = _read(mean, np.uint64(0), rows), zero, 0.0, 0.0
+    per_modulus, directions = 1 / modulus, moduli[3:]
     for i in range(np.uint64(start), np.uint64(stop)):
-        law = phase[i]
+        law = np.uint64(phase[i])
         kind, lam, mu = constants[law, KIND], constants[law, LAM], constants[law, MU]
         if kind == EXTERNAL:
             continue
         weight = weights[i] if weights.size else 1.0
-        strain = mix(1.0, _read(field[:, i], 0, rows), 1.0, average)
+        strain = mix(1.0, load(field, i, rows), 1.0, average)
         trace = strain[0] + strain[1] + strain[2]
         stress = mix(2 * mu, strain, lam * trace, one)
         if kind == ANISOTROPIC:
             for row in range(len(rows)):
-                field[row, i] = contract(_read(matrices[law, row], 0, rows), strain)
-            stress = _read(field[:, i], 0, rows)
+                field[row, i] = contract(_read(matrices[law, row], np.uint64(0), rows), strain)
+            stress = load(field, i, rows)
         elif kind >= LINEAR:
-            at = slots[i] * (len(rows) + 1)
-            p, plastic = (old[at], _read(old, at + 1, rows)) if old.size else (0.0, zero)
+            at = np.uint64(slots[i] * (len(rows) + 1))
+            p, plastic = (old[at], _read(old, at + np.uint64(1), rows)) if old.size else (0.0, zero)
             kinematic = constants[law, KINEMATIC]
             deviator = mix(1.0, strain, -trace / 3, one)
             relative = mix(2 * mu, deviator, -2 * mu - 2 / 3 * kinematic, plastic)
@@ -136,16 +131,16 @@ def update_stress(
             flowed += weight * (p + step)
             if keep:
                 new[at] = p + step
-                _write(new[at + 1 :], plastic, rows)
+                _write(new, at + np.uint64(1), plastic, rows)
                 scale = weight * per_modulus
                 moduli[0, i] = scale * (lam + 2 / 3 * mu * lost)
                 moduli[1, i] = scale * 2 * mu * (1 - lost)
                 moduli[2, i] = scale * 2 * mu * softer
-                _write(moduli[3:, i], direction, rows)
+                store(directions, i, direction, rows)
         square += weight * contract(stress, stress)
         stress = mix(weight, stress, 0.0, zero)
         total = mix(1.0, total, 1.0, stress)
-        _write(field[:, i], stress, rows)
+        store(field, i, stress, rows)
     sums[:6] = 0.0
-    _write(sums, total, rows)
+    _write(sums, np.uint64(0), total, rows)
     sums[6], sums[7] = square, flowed

@@ -81,17 +81,18 @@ class LawTable:
     def __len__(self) -> int:
         return len(self.phase)
 
-    def moduli(self, dtype: type) -> Moduli:
-        """Buffers for the tangents, with those that never change filled in."""
+    def moduli(self, dtype: type, width: int = 0) -> Moduli:
+        """Buffers for the tangents, with those that never change filled in; padded to `width`."""
+        points, width = len(self), max(width, len(self))
         n, kind = self.components, self._constants[:, kernels.KIND]
         scale = (self.weights if self.weights.size else 1.0) / self.modulus
-        compact: Array = np.zeros((3 + n, len(self)), dtype)
-        compact[0] = self._constants[self.phase, kernels.LAM] * scale
-        compact[1] = self._constants[self.phase, kernels.MU] * (2 * scale)
+        compact: Array = np.zeros((3 + n, width), dtype)
+        compact[0, :points] = self._constants[self.phase, kernels.LAM] * scale
+        compact[1, :points] = self._constants[self.phase, kernels.MU] * (2 * scale)
         needed = np.isin(kind, (kernels.EXTERNAL, kernels.ANISOTROPIC))
-        dense: Array = np.zeros((n * (n + 1) // 2 if needed.any() else 0, len(self)), dtype)
+        dense: Array = np.zeros((n * (n + 1) // 2 if needed.any() else 0, width), dtype)
         for row, i, j in zip(dense, *np.triu_indices(n), strict=False):
-            row[:] = (needed * self.stiffnesses[:, i, j])[self.phase] * scale
+            row[:points] = (needed * self.stiffnesses[:, i, j])[self.phase] * scale
         return Moduli(compact, dense)
 
     def update(

@@ -36,11 +36,14 @@ class Cell:
         self.exact = self.rough = Basis(problem, self.threads, self.seconds)
         if problem.dtype is np.float32:
             self.rough = Basis(problem, self.threads, self.seconds, like=self.exact)
-        self.moduli = self.laws.moduli(problem.dtype)
+        self.moduli = self.laws.moduli(problem.dtype, self.exact.field.shape[1])
         self._dense = self.moduli.dense if len(self.moduli.dense) else None
-        self.residual, self.direction, self.correction, self.base_residual = (
-            np.zeros(problem.unknowns, problem.dtype) for _ in range(4)
+        # Written now: a fresh page that is read first is slow to get. The tangent's two are not,
+        # so they take no memory where none is asked for.
+        self.residual, self.direction, self.correction = (
+            np.full(problem.unknowns, 0, problem.dtype) for _ in range(3)
         )
+        self.base_residual: Array = np.zeros(problem.unknowns, problem.dtype)
         self.perturbed = np.zeros(problem.unknowns)
         self._loop = self._loop_arguments() if problem.cells <= _COMPILED_LOOP_CELLS else None
 
@@ -142,7 +145,7 @@ class Cell:
         length = 0 if problem.whole else problem.spectrum_length
         fixed = (problem.table, problem.index, length, problem.splits, problem.axes)
         parts = (
-            (*fixed, problem.rows, basis.transformed, problem.coupling),
+            (*fixed, problem.rows, basis.transformed, problem.coupling, len(self.laws)),
             basis.compiled_parts(),
             (self.moduli.compact, self.residual, self.direction, id(perf_counter), self.seconds),
         )

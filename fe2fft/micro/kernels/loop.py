@@ -49,7 +49,7 @@ def conjugate_gradients(
     most: int,
 ) -> tuple[int, float]:
     """`Cell.descend`. Either `stencil` or the spectra's strain `rows` is None."""
-    table, index, length, splits, axes, strained, transformed, coupling = parts[0]
+    table, index, length, splits, axes, strained, transformed, coupling, points = parts[0]
     field, spectrum, kept, inverse, forward = parts[1]
     compact, r, p, clock, seconds = parts[2]
     entries, cells = table.shape[1], splits[2]
@@ -68,7 +68,7 @@ def conjugate_gradients(
             time = _lap(clock, seconds, GREEN, time)
         if rows is not None:
             split(splits, kept, field, rows)
-        curvature = stiffen(0, compact.shape[1], compact, dense, field, strained) / cells
+        curvature = stiffen(0, points, compact, dense, field, strained) / cells
         if rows is not None:
             merge(splits, kept, field, rows)
         time = _lap(clock, seconds, LAW, time)

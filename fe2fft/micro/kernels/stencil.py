@@ -48,15 +48,16 @@ def _run(line: int, stop: int, shape: Any, sign: int) -> tuple[int, Offsets, Off
 
 
 @helper
-def _strain_at(
-    u: Array, rows: Any, factors: Any, c: int, i: Any, offsets: Offsets, axes: Rows
-) -> None:
-    x, y, z = _differences(u, i, offsets, axes)
-    zero = u.dtype.type(0)  # a shear is set by its first displacement, and added to by its second
-    rows[0][i] = factors[0] * x + (rows[0][i] if c > 0 else zero)
-    rows[1][i] = factors[1] * y + (rows[1][i] if c > 1 else zero)
-    if len(axes) == 3:
-        rows[2][i] = factors[2] * z
+def _strain_along(parts: Any, c: int, span: Any, offsets: Offsets, axes: Rows) -> None:
+    """The share of displacement c in the strain. It sets a shear, and the next adds to it."""
+    u, rows, factors = parts
+    zero = u.dtype.type(0)
+    for i in range(np.uint64(span[0]), np.uint64(span[1]), np.uint64(span[2])):
+        x, y, z = _differences(u, i, offsets, axes)
+        rows[0][i] = factors[0] * x + (rows[0][i] if c > 0 else zero)
+        rows[1][i] = factors[1] * y + (rows[1][i] if c > 1 else zero)
+        if len(axes) == 3:
+            rows[2][i] = factors[2] * z
 
 
 @helper
@@ -86,14 +87,14 @@ def gradient(start: int, stop: int, stencil: Any, field: Array, axes: Rows) -> N
     while line < stop:
         count, inside, around = _run(line, stop, stencil[0], 1)
         first, last = line * length, (line + count) * length
+        # Written out, so that each loop vectorises for its own displacement.
+        _strain_along(_parts(stencil, field, 0, axes), 0, (first, last - 1, 1), inside, axes)
+        _strain_along(_parts(stencil, field, 1, axes), 1, (first, last - 1, 1), inside, axes)
+        if len(axes) == 3:
+            _strain_along(_parts(stencil, field, 2, axes), 2, (first, last - 1, 1), inside, axes)
+        ends = (first + length - 1, last, length)
         for c in range(len(axes)):
-            u, rows, factors = _parts(stencil, field, c, axes)
-            for i in range(np.uint64(first), np.uint64(last - 1)):
-                _strain_at(u, rows, factors, c, i, inside, axes)
-        for c in range(len(axes)):  # the ends of the lines, again
-            u, rows, factors = _parts(stencil, field, c, axes)
-            for end in range(first + length - 1, last, length):
-                _strain_at(u, rows, factors, c, np.uint64(end), around, axes)
+            _strain_along(_parts(stencil, field, c, axes), c, ends, around, axes)
         line += count
 
 
