@@ -86,10 +86,6 @@ class Points:
     def plastic_strain(self) -> Array:
         return (self._trial or self.committed).plastic_strain
 
-    def stiffness(self) -> Array:
-        """The virgin tangents of the owned points."""
-        return np.array([model.stiffness for model in self.models])[self.region[self.owned]]
-
     def evaluate(self, strain: Array, tolerance: float = 0.0, *, tangent: bool = False) -> Array:
         """The stress of the owned points at `strain` (owned, 6), from the committed history.
 
