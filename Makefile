@@ -35,6 +35,9 @@ INSTALL := -m pip install --quiet --no-compile
 	$(BIN)/python $(INSTALL) --editable ".[mpich]"
 	@touch $@
 
+bench: .venv/installed
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
 .venv/installed: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/python $(INSTALL) --editable ".[mpich,all,test,lint]"
 	@touch $@ .venv/installed-for-demo
