@@ -15,7 +15,10 @@ from fe2fft.micro.path import Load
 from fe2fft.study.error import TOLERATED
 from fe2fft.study.paths import Paths, load_paths, outline
 from fe2fft.study.replay import Reference, replay
-from fe2fft.study.sizing import is_full, size, stress_error, unreduced
+from fe2fft.study.sizing import is_full, size, unreduced
+
+_NO_STRESS = 1e-6
+"""Of the stiffest phase's stress: a cell that carries less has only opened a void."""
 
 
 @dataclass
@@ -57,7 +60,10 @@ def _error(solver: MicroSolver, loads: list[Load], full: Paths, team: Team) -> d
     """Of the stress at the full solver's strains; and of the strain, where stress is prescribed."""
     assert full.stress is not None
     stress = replay(solver._source, full.strain, full.analysis, 0.0, team)
-    error = {"measured": stress_error(stress, full.stress, np.ones(1))}
+    stiffest = max(np.abs(law.stiffness).max() for law in solver.rve.laws)
+    least = _NO_STRESS * stiffest * np.linalg.norm(full.strain)
+    scale = max(np.linalg.norm(full.stress), least)
+    error = {"measured": float(np.linalg.norm(stress - full.stress) / scale) if scale else 0.0}
     if any(load.free for load in loads):
         strain = load_paths(solver._source, [loads], team).strain[: len(full.strain)]
         true = full.strain[: len(strain)]

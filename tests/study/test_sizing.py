@@ -115,6 +115,12 @@ def test_under_prescribed_stress_a_cell_reports_the_error_of_strain():
     assert "Warning: the strain errs" in result.account()
 
 
+def test_opening_a_void_is_no_error():
+    rve = ff.RVE(ff.shapes.laminate(16, 0.25), {0: MATRIX, 1: ff.Void()})
+    solver = ff.MicroSolver(rve, pattern="trained", accuracy=0.02)
+    assert not ff.solve_cell(solver, ff.Load(strain={"xx": 0.01}, steps=2)).warnings
+
+
 def test_the_stiffness_of_a_solver_without_a_load_is_exact():
     rve = fibres()
     own, true = (ff.effective_stiffness(one) for one in (ff.MicroSolver(rve, accuracy=0.1), rve))
