@@ -8,9 +8,12 @@ import numpy as np
 
 from fe2fft.api.cell_accuracy import size_and_check
 from fe2fft.api.cell_result import CellResult
+from fe2fft.api.doubts import warn_of_slips
 from fe2fft.api.micro_fields import MicroFields
 from fe2fft.api.micro_solver import Material, MicroSolver, resolved, source_of
-from fe2fft.errors import ConvergenceError, InputError
+from fe2fft.coupling.team import Team
+from fe2fft.errors import ConvergenceError, InputError, Stopped
+from fe2fft.io.doubts import settle
 from fe2fft.materials.base import BaseLaw
 from fe2fft.materials.contract import Model, Response, States
 from fe2fft.materials.turned import Turned
@@ -38,15 +41,18 @@ def solve_cell(
     A ConvergenceError carries the steps so far as its `result`.
     """
     start, material, path = perf_counter(), resolved(material), checked_path(loads)
-    checked = size_and_check(material, path)
-    source = source_of(material)
-    components = _ALL if isinstance(source, BaseLaw) else natural_components(source)
-    if any(load.end[4:].any() for load in path):
-        components = _ALL
-    free = tuple(sorted({c for load in path for c in load.free if c in components}))
-    path = [_within(load, components) for load in path]
-    model = oriented_model(source, components, free)
-    model.prepare()
+    warn_of_slips([material], loads=path)
+    team = Team(alone=True)
+    with team.together(), team.interruptible():
+        checked = size_and_check(material, path)
+        source = source_of(material)
+        components = _ALL if isinstance(source, BaseLaw) else natural_components(source)
+        if any(load.end[4:].any() for load in path):
+            components = _ALL
+        free = tuple(sorted({c for load in path for c in load.free if c in components}))
+        path = [_within(load, components) for load in path]
+        model = oriented_model(source, components, free)
+        model.prepare()
     seconds = {"setup": perf_counter() - start - checked.seconds, "verify": checked.seconds}
 
     before = clocks([model])
@@ -54,18 +60,22 @@ def solve_cell(
     steps: list[tuple[Array, Array, int]] = []
     matrix, inside, failure = None, None, None
     try:
-        for old, response in follow(model, path):
-            steps.append((response.strain[0], response.stress[0], response.iterations[0]))
-            if on_step is not None:
-                on_step(len(steps), total)
-            if len(steps) == total and tangent:
-                answer = model.respond(response.strain, old, response.states, tangent=components)
-                matrix = to_tensor4(answer.tangent[0])
-    except ConvergenceError as error:
+        with team.together(stoppable=True), team.interruptible():
+            for old, response in follow(model, path):
+                steps.append((response.strain[0], response.stress[0], response.iterations[0]))
+                if on_step is not None:
+                    on_step(len(steps), total)
+                if len(steps) == total and tangent:
+                    answer = model.respond(
+                        response.strain, old, response.states, tangent=components
+                    )
+                    matrix = to_tensor4(answer.tangent[0])
+    except (ConvergenceError, Stopped) as error:
         failure = error
     seconds["solve"] = perf_counter() - start
     seconds |= zip(PARTS, (clocks([model]) - before).tolist(), strict=True)
-    if fields and steps and isinstance(material, MicroSolver):
+    stopped = isinstance(failure, Stopped)
+    if fields and steps and not stopped and isinstance(material, MicroSolver):
         start = perf_counter()
         inside, seconds["recovery"] = cell_fields(material, model, old, response)
         seconds["output"] = perf_counter() - start
@@ -73,7 +83,7 @@ def solve_cell(
     cell = material if isinstance(material, MicroSolver) else None
     result = CellResult(
         material=material,
-        status="completed" if failure is None else "not-converged",
+        status="completed" if failure is None else "stopped" if stopped else "not-converged",
         strain=to_tensor(np.reshape([step[0] for step in steps], (-1, 6))),
         stress=to_tensor(np.reshape([step[1] for step in steps], (-1, 6))),
         iterations=np.array([step[2] for step in steps], dtype=int),
@@ -91,6 +101,8 @@ def solve_cell(
         error=checked.error,
         extra=None if failure is None else {"message": str(failure)},
     )
+    if stopped:
+        raise Stopped(f"{failure} after {len(steps)} of {total} steps", result=result)
     if failure is not None:
         raise ConvergenceError(str(failure), result=result)
     return result
@@ -105,7 +117,9 @@ def checked_path(loads: Load | Sequence[Load]) -> list[Load]:
 
 def loads_through(strains: Array) -> list[Load]:
     """A path with one step to each of the Mandel `strains` (steps, 6)."""
-    return [Load(named(strain)) for strain in strains]
+    loads = [Load(named(strain)) for strain in strains]
+    settle(*loads)  # computed, so no slip of the user's
+    return loads
 
 
 def replayed_fields(material: Material, strains: Array) -> MicroFields:

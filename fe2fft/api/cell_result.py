@@ -9,7 +9,7 @@ import numpy as np
 from fe2fft.api.micro_fields import MicroFields
 from fe2fft.errors import InputError
 from fe2fft.io.output import account, cells
-from fe2fft.io.output.folder import PathLike, claim_folder
+from fe2fft.io.output.folder import PathLike, claim_folder, holds_the_same
 from fe2fft.io.output.pictures import curves
 from fe2fft.io.output.summary import heading, plain
 from fe2fft.micro.fields import Fields
@@ -85,7 +85,11 @@ class CellResult:
         return account.account(self.summary(), self.folder)
 
     def write(self, folder: PathLike, *, overwrite: bool = False, fields: bool = True) -> None:
-        """Write the summary, history, pictures and report; with `fields`, those of the voxels."""
+        """Write the summary, history, pictures and report; with `fields`, those of the voxels.
+
+        Earlier results need `overwrite`, unless they are of this very problem.
+        """
+        overwrite = overwrite or holds_the_same(folder, self.summary())
         claimed = claim_folder(folder, overwrite=overwrite)
         voxel_fields = self._fields if fields else None
         seconds = cells.write_cell(claimed, self.summary(), self.material, voxel_fields)

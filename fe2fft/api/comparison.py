@@ -10,6 +10,7 @@ from typing import Any
 from fe2fft.api.case import Case, read_case
 from fe2fft.api.cell import checked_path
 from fe2fft.api.comparison_result import Comparison
+from fe2fft.api.doubts import warn_of_slips
 from fe2fft.api.job import Job
 from fe2fft.api.micro_solver import MicroSolver
 from fe2fft.api.regions import Materials, by_region
@@ -85,11 +86,16 @@ def compare(
             raise InputError("compare needs either loads, for one cell, or a structure")
         if structure is not None:
             job = Job.checked(structure, materials, steps, load_factors)
-            trials = StructureTrials(job, team, comm)
+            trials, factors = StructureTrials(job, team, comm), job.load_factors
+            warn_of_slips(
+                materials.values(), structure=structure, load_factors=factors, aloud=team.root
+            )
         elif steps is not None or load_factors is not None:
             raise InputError("steps and load_factors go with a structure; a Load has its own steps")
         else:
-            materials, trials = _one_cell(materials), PathTrials(checked_path(loads or ()), team)
+            materials, path = _one_cell(materials), checked_path(loads or ())
+            trials = PathTrials(path, team)
+            warn_of_slips(materials.values(), loads=path, aloud=team.root)
         if not any(isinstance(one, RVE) for one in materials.values()):
             raise InputError("there is nothing to compare: variants need a microstructure")
         reference = Candidate("reference", shared | {"verify": 0}, -1)

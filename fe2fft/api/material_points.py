@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fe2fft import tensors
 from fe2fft.api.cell import replayed_fields
+from fe2fft.api.doubts import warn_of_slips
 from fe2fft.api.measuring import measure
 from fe2fft.api.micro_fields import MicroFields
 from fe2fft.api.micro_solver import model_for
@@ -58,6 +59,7 @@ class MaterialPoints:
             self._shape: tuple[int, int] = basis.dx.shape
             self._analysis = _analysis(analysis, self._dim)
             materials = by_region(material)
+            warn_of_slips(materials.values(), aloud=team.root)
             self._region = np.repeat(_regions(basis, list(materials)), self._shape[1])
             size_without_load(self._shares_of(materials), self._analysis, team)
             self._materials = as_they_are(materials)

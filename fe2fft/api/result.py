@@ -12,7 +12,7 @@ from fe2fft.api.micro_fields import MicroFields
 from fe2fft.errors import InputError, choice, number, suggestion
 from fe2fft.io.lock import locked
 from fe2fft.io.output import account, cells
-from fe2fft.io.output.folder import PathLike, check_folder, claim_folder
+from fe2fft.io.output.folder import PathLike, check_folder, claim_folder, holds_the_same
 from fe2fft.io.output.pictures import curves
 from fe2fft.io.output.pictures.drawings import FIELDS, VIEW, Drawing, field_name
 from fe2fft.io.output.pictures.surface import Surface
@@ -163,10 +163,12 @@ class Result:
     def write(self, folder: PathLike, *, overwrite: bool = False, fields: bool = True) -> None:
         """Write the summary, history, pictures and report; with `fields`, the time series too.
 
+        Earlier results need `overwrite`, unless `write` left them for this very problem.
         Under MPI the first rank writes and the others return at once.
         """
         if not self._root:
             return
+        overwrite = overwrite or holds_the_same(folder, self.summary())
         check_folder(folder, overwrite=overwrite)
         place, body = Path(folder).expanduser(), self._discretisation
         with locked(place):

@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from fe2fft.api.doubts import warn_of_slips
 from fe2fft.api.job import Job
 from fe2fft.api.memory import memory_need
 from fe2fft.api.regions import as_they_are
@@ -63,6 +64,8 @@ def solve(
             raise InputError(f"on_step must be a function of (done, total), not {on_step!r}")
         options = Options(out, resume, overwrite, checkpoint_seconds, fields)
         job = Job.checked(structure, material, steps, load_factors)
+        materials, factors = job.materials.values(), job.load_factors
+        warn_of_slips(materials, structure=structure, load_factors=factors, aloud=team.root)
         result = Run(job, team, options, _Caller(on_step)).execute()
     for doubt in result.warnings if team.root else ():
         warnings.warn(doubt, InputWarning, stacklevel=2)

@@ -1,21 +1,19 @@
 """`fe2fft cell`: one cell along a load path."""
 
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from fe2fft.api.case import Case, read_case
 from fe2fft.cli.console import say, speaks, warn
 from fe2fft.cli.progress import Progress
 from fe2fft.coupling.launcher import launcher
+from fe2fft.coupling.signals import stop_on_signals
 from fe2fft.errors import ConvergenceError, Stopped
 from fe2fft.io.lock import locked
 from fe2fft.io.output.folder import check_folder
 
 if TYPE_CHECKING:
+    from fe2fft.api.case import Case
     from fe2fft.api.cell_result import CellResult
 
 
@@ -25,18 +23,23 @@ def cell(case_path: Path, out: Path, overwrite: bool) -> None:
     if (found := launcher()) is not None and found.size != 1:
         warn("`cell` works with threads, not with ranks: only the first rank solves")
     started = perf_counter()
-    with _stopping_on_sigterm():
-        case = read_case(case_path)
-        case.require("load")
-        check_folder(out, overwrite=overwrite)
-        _solve(case, out.expanduser(), overwrite, started)
+    with stop_on_signals():  # before the slow imports
+        from fe2fft.api.case import read_case
+        from fe2fft.coupling.team import Team
+
+        team = Team(alone=True)
+        with team.together(stoppable=True), team.interruptible():
+            case = read_case(case_path)
+            case.require("load")
+            check_folder(out, overwrite=overwrite)
+            material = case.cell_material
+        _solve(case, material, out.expanduser(), overwrite, started)
 
 
-def _solve(case: Case, out: Path, overwrite: bool, started: float) -> None:
+def _solve(case: "Case", material: Any, out: Path, overwrite: bool, started: float) -> None:
     from fe2fft.api.cell import solve_cell  # slow to load, so a mistake is reported before it
 
-    material, output = case.cell_material, case.output
-    setup = perf_counter() - started
+    output, setup = case.output, perf_counter() - started
 
     def keep(result: "CellResult") -> None:
         result.seconds["setup"] += setup
@@ -53,20 +56,8 @@ def _solve(case: Case, out: Path, overwrite: bool, started: float) -> None:
                     fields=output.fields,
                     on_step=progress,
                 )
-        except ConvergenceError as error:
+        except (ConvergenceError, Stopped) as error:
             if error.result is not None:
                 keep(error.result)
             raise
         keep(result)
-
-
-@contextmanager
-def _stopping_on_sigterm() -> Iterator[None]:
-    def stop(*_: object) -> None:
-        raise Stopped("stopped by SIGTERM")
-
-    before = signal.signal(signal.SIGTERM, stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

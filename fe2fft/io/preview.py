@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from fe2fft.errors import InputError
-from fe2fft.io.output.pictures.axes import draw
+from fe2fft.io.output.pictures.axes import draw, draw_directions
 from fe2fft.io.output.pictures.drawings import VIEW, Map, camera, colour
 from fe2fft.io.output.pictures.surface import outer_faces
 from fe2fft.io.output.pictures.voxels import sections
@@ -101,20 +101,6 @@ def _mesh_panels(mesh: Mesh) -> list[_Panel]:
         ax.autoscale_view()
         if mesh.dim == 3:
             ax.set_axis_off()
-            _draw_directions(ax)
+            draw_directions(ax, VIEW, (0, 0))
 
     return [partial(panel, name) for name in set_names(mesh)[:_MOST_SETS] or [""]]
-
-
-def _draw_directions(ax: Axes) -> None:
-    for name, (x, y) in zip("xyz", 28 * camera(VIEW)[:2].T, strict=True):
-        ax.annotate(
-            name,
-            (0, 0),
-            (x, y),
-            xycoords="axes fraction",
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            arrowprops={"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0},
-        )

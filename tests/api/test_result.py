@@ -79,10 +79,13 @@ def test_the_summary_is_strict_json_whatever_it_is_given(tmp_path):
     assert summary["error"] == {"measured": None}
 
 
-def test_writing_twice_needs_overwrite(result, tmp_path):
+def test_only_results_of_the_same_problem_are_replaced_unasked(result, tmp_path):
     result.write(tmp_path)
+    result.write(tmp_path)
+    other = sample(square())
+    other.settings = result.settings | {"load_factors": [7.0]}
     with pytest.raises(InputError, match="overwrite=True"):
-        result.write(tmp_path)
+        other.write(tmp_path)
     result.write(tmp_path, overwrite=True, fields=False)
     assert not list(tmp_path.glob("fields*"))
 

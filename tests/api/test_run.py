@@ -256,3 +256,9 @@ def test_points_leave_an_overloaded_rank_without_changing_the_result(parallel, u
     assert sum(report["points"]) == len(unbroken.weights)
     assert len(report["work_seconds"]) == len(report["waiting_seconds"]) == 3
     assert min(report["work_seconds"]) > 0
+
+
+def test_write_does_not_replace_a_run_that_can_be_resumed(tmp_path):
+    result = ff.solve(PLATE, STEEL, steps=1, out=tmp_path, fields=False)
+    with pytest.raises(ff.InputError, match="earlier run"):
+        result.write(tmp_path)

@@ -85,8 +85,8 @@ def test_a_stress_above_the_limit_ends_with_3_and_keeps_the_steps_before(tmp_pat
     assert [step["stress"]["xx"] for step in summary()["steps"]] == pytest.approx([100, 200])
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_ends_cell_with_4(tmp_path, monkeypatch, number):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGUSR1])
+def test_a_signal_ends_cell_with_4_and_keeps_its_steps(tmp_path, monkeypatch, number):
     monkeypatch.setattr("fe2fft.cli.progress.write", lambda *_: signal.raise_signal(number))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -95,6 +95,8 @@ def test_a_signal_ends_cell_with_4(tmp_path, monkeypatch, number):
         signal.signal(signal.SIGINT, before)
     assert done.exit_code == 4
     assert f"Stopped by {number.name}" in done.stderr
+    assert summary()["status"] == "stopped"
+    assert summary()["steps"][0]["strain"]["xx"] == pytest.approx(0.005)
 
 
 @pytest.mark.parametrize("command", ["cell", "run", "inspect"])

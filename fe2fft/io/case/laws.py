@@ -5,10 +5,10 @@ from functools import cache
 from typing import Any
 
 from fe2fft.io.case import schema
-from fe2fft.io.case.doubts import doubt_yield_stress
 from fe2fft.io.case.place import Place, with_folded_keys
 from fe2fft.io.case.sheet import read_sheet
 from fe2fft.io.case.table import Table, as_number
+from fe2fft.io.doubts import law_doubts
 from fe2fft.materials.elastic import Anisotropic, Elastic, Void
 from fe2fft.materials.hardening import HardeningTable, PowerLaw, Voce
 from fe2fft.materials.plastic import J2
@@ -63,7 +63,7 @@ def _plastic(place: Place, given: dict[str, Any]) -> Any:
     elastic = {key: given.pop(key) for key in _ISOTROPIC if key in given}
     if place.attempt(Elastic, **elastic) is not None:
         if (law := place.attempt(J2, **elastic, **given)) is not None:
-            doubt_yield_stress(place, law)
+            place.warn(*law_doubts(law))
         return law
     place.attempt(J2, young=1.0, poisson=0.0, **given)
     return None

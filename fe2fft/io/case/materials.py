@@ -7,11 +7,11 @@ from typing import Any
 
 from fe2fft.errors import InputError, count
 from fe2fft.io.case import schema
-from fe2fft.io.case.doubts import doubt_contrast
 from fe2fft.io.case.laws import read_law
 from fe2fft.io.case.place import Place, folded, with_folded_keys
 from fe2fft.io.case.sheet import read_sheet
 from fe2fft.io.case.table import as_list, as_number
+from fe2fft.io.doubts import contrast_doubts
 from fe2fft.io.microstructures import read_microstructure
 from fe2fft.materials.elastic import Anisotropic, Elastic
 from fe2fft.micro.rve import RVE
@@ -67,9 +67,10 @@ def _rve(place: Place, keys: schema.RveKeys) -> RVE | None:
         stand_in = Elastic(lam=1.0, mu=1.0)
         place.attempt(RVE, microstructure, dict.fromkeys(phases, stand_in))
         return None
-    doubt_contrast(place, phases.values())
     orientation = with_folded_keys(keys.orientation)
-    return place.attempt(RVE, microstructure, phases, orientation=orientation)
+    if (rve := place.attempt(RVE, microstructure, phases, orientation=orientation)) is not None:
+        place.warn(*contrast_doubts(rve))
+    return rve
 
 
 def _microstructure(

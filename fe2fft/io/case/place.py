@@ -51,8 +51,9 @@ class Place:
             cause = f"{cause[: _LONGEST_MESSAGE // 2]} ... {cause[-_LONGEST_MESSAGE // 2 :]}"
         self.mistakes.append(f"{self.name}: {cause}" if self.name else cause)
 
-    def warn(self, text: str) -> None:
-        self.warnings.append(": ".join(filter(None, (str(self.path), self.name, text))))
+    def warn(self, *texts: str) -> None:
+        for text in texts:
+            self.warnings.append(": ".join(filter(None, (str(self.path), self.name, text))))
 
     def raise_mistakes(self) -> None:
         """Raise one InputError that lists every mistake in the file, if there is any."""

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from fe2fft.errors import InputError
 from fe2fft.io.case import schema
-from fe2fft.io.case.doubts import doubt_boundaries, doubt_loads
 from fe2fft.io.case.loads import read_loads
 from fe2fft.io.case.materials import read_materials
 from fe2fft.io.case.place import Place
 from fe2fft.io.case.solvers import read_micro, read_variants
 from fe2fft.io.case.syntax import parse_toml
 from fe2fft.io.case.text import read_text
+from fe2fft.io.doubts import boundary_doubts, load_doubts
 from fe2fft.micro.path import Load
 from fe2fft.micro.rve import RVE
 
@@ -66,9 +66,9 @@ def read_contents(path: Path) -> Contents:
     place.raise_mistakes()
 
     used = [*laws.values(), *(law for rve in rves.values() for law in rve.laws)]
-    doubt_loads(place.at("[[load]]"), loads, used)
+    place.at("[[load]]").warn(*load_doubts(loads, used))
     if structure is not None and load_factors is not None:
-        doubt_boundaries(place.at("[macro]"), structure, load_factors, used)
+        place.at("[macro]").warn(*boundary_doubts(structure, load_factors, used))
     warnings = list(dict.fromkeys(place.warnings))
     return Contents(
         path, rves, laws, micro, loads, structure, load_factors, variants, output, warnings

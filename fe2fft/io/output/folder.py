@@ -8,9 +8,10 @@ import json
 import os
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Any
 
 from fe2fft.errors import InputError
 
@@ -153,6 +154,21 @@ def claim_folder(path: PathLike, *, overwrite: bool = False, resume: bool = Fals
     if not resume:
         folder.clear()
     return folder
+
+
+def holds_the_same(path: PathLike, summary: Mapping[str, Any]) -> bool:
+    """Whether writing this result loses nothing: the folder holds the results of the same problem
+    with the same settings, and no run that could be resumed."""
+    if not isinstance(path, str | os.PathLike) or summary["status"] != "completed":
+        return False
+    try:
+        folder = Path(path).expanduser()
+        earlier = json.loads((folder / "summary.json").read_bytes())
+        if any(name.startswith("restart/") for name in _listed(folder)):
+            return False
+        return all(earlier[key] == summary[key] for key in ("command", "version", "settings"))
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
 
 
 def _listed(folder: Path) -> set[str]:

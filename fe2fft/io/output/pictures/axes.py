@@ -139,10 +139,16 @@ def _projected(
     ax.set_aspect("equal", adjustable="datalim")
     ax.autoscale_view()
     ax.set_axis_off()
+    draw_directions(ax, view, (0.05, 0.05))
+    ax.figure.colorbar(scale, ax=ax)
+
+
+def draw_directions(ax: Axes, view: tuple[float, float], origin: tuple[float, float]) -> None:
+    """The three axes as seen from `view`, at an `origin` given as shares of the frame."""
     for name, (x, y) in zip("xyz", 28 * camera(view)[:2].T, strict=True):
         ax.annotate(
             name,
-            (0.05, 0.05),
+            origin,
             (x, y),
             xycoords="axes fraction",
             textcoords="offset points",
@@ -150,7 +156,6 @@ def _projected(
             va="center",
             arrowprops={"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0},
         )
-    ax.figure.colorbar(scale, ax=ax)
 
 
 def _solid(drawing: Patches, ax: Any, scale: ScalarMappable) -> None:

@@ -1,0 +1,103 @@
+"""Input that is valid, but looks like a slip of units.
+
+An object is doubted once, so that what a case file was warned of is not repeated by its solve.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from fe2fft.macro.boundary import displacements
+from fe2fft.materials.base import BaseLaw
+from fe2fft.materials.plastic import J2
+from fe2fft.micro.path import Load
+from fe2fft.micro.rve import RVE
+
+if TYPE_CHECKING:
+    from fe2fft.macro.structure import Structure
+
+_LARGE_STRAIN = 0.2
+_YIELD_STRAINS = (3e-5, 0.1)
+"""Yield stress over Young's modulus: the purest metals and the strongest polymers lie within."""
+_LARGE_CONTRAST = 1e5
+
+_settled: WeakValueDictionary[int, object] = WeakValueDictionary()
+
+
+def settle(*subjects: object) -> None:
+    """Raise no more doubts about these very objects."""
+    _settled.update({id(subject): subject for subject in subjects})
+
+
+def law_doubts(law: BaseLaw) -> Iterator[str]:
+    if not isinstance(law, J2) or id(law) in _settled:
+        return
+    young = law.mu * (3 * law.lam + 2 * law.mu) / (law.lam + law.mu)
+    if not _YIELD_STRAINS[0] * young <= law.yield_stress <= _YIELD_STRAINS[1] * young:
+        settle(law)
+        yield (
+            f"yield_stress = {law.yield_stress:g} beside a Young's modulus of {young:g} is unlike "
+            "any usual material. Are they in the same units?"
+        )
+
+
+def contrast_doubts(rve: RVE) -> Iterator[str]:
+    moduli = [] if id(rve) in _settled else _moduli(rve.laws)
+    if moduli and max(moduli) > _LARGE_CONTRAST * min(moduli):
+        settle(rve)
+        yield (
+            f"the phases' stiffnesses differ by a factor of {max(moduli) / min(moduli):.2g}. "
+            'Are they in the same units? For a pore, use law = "void" (in Python, Void())'
+        )
+
+
+def load_doubts(loads: Sequence[Load], laws: Sequence[BaseLaw]) -> Iterator[str]:
+    loads = [load for load in loads if id(load) not in _settled]
+    strain = max((abs(value) for load in loads for value in load.strain.values()), default=0.0)
+    found = _stress_doubts([value for load in loads for value in load.stress.values()], laws)
+    if strain > _LARGE_STRAIN:
+        found.append(
+            f"a strain of {strain:g} is far beyond small, and the theory holds for small strain "
+            f"only. For {strain:g} % write {strain / 100:g}"
+        )
+    if found:
+        settle(*loads)
+    yield from found
+
+
+def boundary_doubts(
+    structure: "Structure", factors: Sequence[float], laws: Sequence[BaseLaw]
+) -> Iterator[str]:
+    extent = np.ptp(structure.mesh.points, axis=0).max()
+    for boundary in (one for one in structure.boundaries if id(one) not in _settled):
+        factor = max(map(abs, boundary.load_factors or factors))
+        given = displacements(boundary, structure.mesh.dim).values()
+        shift = factor * max((abs(v) for v in given if isinstance(v, float)), default=0.0)
+        stresses = [boundary.pressure, *(boundary.traction or {}).values()]
+        found = _stress_doubts([factor * v for v in stresses if isinstance(v, float)], laws)
+        if shift > _LARGE_STRAIN * extent:
+            found.append(
+                f"a displacement of {shift:g} in a body that measures {extent:g} "
+                "is far beyond small strain. Are they in the same units?"
+            )
+        if found:
+            settle(boundary)
+        yield from (f"boundary {boundary.name!r}: {text}" for text in found)
+
+
+def _stress_doubts(stresses: Sequence[float], laws: Iterable[BaseLaw]) -> list[str]:
+    stress = max(map(abs, stresses), default=0.0)
+    modulus = max(_moduli(laws), default=np.inf) if stress else np.inf
+    if stress <= _LARGE_STRAIN * modulus:
+        return []
+    return [
+        f"a stress of {stress:g} on a stiffness of at most {modulus:.3g} gives strains far "
+        "beyond small. Are they in the same units?"
+    ]
+
+
+def _moduli(laws: Iterable[BaseLaw]) -> list[float]:
+    """The largest stiffness of each law that is no void."""
+    return [modulus for law in laws if (modulus := float(law.stiffness.max())) > 0]
