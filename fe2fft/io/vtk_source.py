@@ -97,7 +97,8 @@ class Source:
                 text_numbers, memoryview(self.data)[start : self.position], dtype, count
             )
         self._pass_metadata(components)
-        return [(unquote(name), dtype, components, tuples, decode)]
+        name = unquote(name.replace("%%", "%"))  # VTK 9.4 and earlier double the sign in SCALARS
+        return [(name, dtype, components, tuples, decode)]
 
     def colours(self, name: str, components: int, tuples: int) -> Block:
         """Bytes, which text gives as shares of 255. VTK writes all scalars of bytes this way."""
