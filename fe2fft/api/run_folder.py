@@ -80,6 +80,7 @@ class RunFolder:
     def held(self) -> Iterator[None]:
         """Lock and check the folder. What it holds is not changed before `claim`."""
         with ExitStack() as stack, self._team.together():
+            self._team.allgather(None)  # a rank may still be writing here in an earlier run
             if self._team.root:
                 # A run that is writing here now is the better reason to give.
                 check_folder(self._given, overwrite=True, resume=all(self._flags.values()))
