@@ -51,7 +51,7 @@ def sample(body: Body, count: int, avoided: Collection[int] = ()) -> Sample:
     allowed = ~np.isin(np.arange(len(body.weights)), list(avoided))
     if not allowed.any():
         allowed[:] = True
-    count = min(count, np.count_nonzero(allowed))
+    count = min(count, int(allowed.sum()))
     square = np.einsum("spc,spc->p", body.stress, body.stress)
     peak = _relative(np.linalg.norm(body.strain, axis=2).max(axis=0))
     features, importance = _features(body, peak, square)
