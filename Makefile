@@ -2,6 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest/bin
 TESTS ?=
+PIP_OPTIONS ?=
+
+# The tests start many processes, and each would parse the package anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench dist try-wheel oldest FORCE
 
@@ -28,8 +32,7 @@ try-wheel: dist
 oldest: .venv-oldest/installed
 	NUMBA_CACHE_DIR="$(CURDIR)/.venv-oldest/kernels" $(OLDEST)/pytest -q -n 2 $(TESTS)
 
-# Without --no-compile, pip spends most of its time on modules that are never imported.
-INSTALL := -m pip install --quiet --no-compile
+INSTALL := -m pip install --quiet $(PIP_OPTIONS)
 
 .venv/installed-for-demo: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/python $(INSTALL) --editable ".[mpich]"

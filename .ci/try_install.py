@@ -33,7 +33,7 @@ steps = 2
 
 def run(*command):
     print("$", *command, flush=True)
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    environment = {name: text for name, text in os.environ.items() if not name.startswith("PYTHON")}
     subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, check=True, timeout=900)
 
 

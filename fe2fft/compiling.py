@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 # NaN and infinity stay meaningful in a sum that leaves a kernel; no kernel branches on them.
-_OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "nogil": True, "_nrt": False}
 
 _listeners: list[Callable[[], None]] = []
 _listening = False
@@ -46,14 +46,16 @@ def helper(function: Callable[..., Any]) -> Any:
     """Compile `function` into the kernels that call it."""
     import numba
 
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(**_OPTIONS, **options)(function)
+    flags = ("no_cpython_wrapper", "no_cfunc_wrapper", "forceinline")
+    options: dict[str, Any] = _OPTIONS | dict.fromkeys(flags, True)
+    return numba.njit(**options)(function)
 
 
 def _keep_on_disk(compiled: Any) -> None:
     """Cache where numba would, or else in a temporary folder, or else not at all."""
-    from numba import config
+    import numba
 
+    config: Any = numba.config
     try:
         compiled.enable_caching()
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
