@@ -28,6 +28,7 @@ from fe2fft.coupling.points import Points
 from fe2fft.coupling.signals import stop_on_signals
 from fe2fft.coupling.team import Team
 from fe2fft.errors import ConvergenceError, InputError, choice, count, suggestion
+from fe2fft.io.output.account import counted
 from fe2fft.tensors import Array
 
 
@@ -180,8 +181,9 @@ class MaterialPoints:
     def __repr__(self) -> str:
         elements, points = self._shape
         return (
-            f"<MaterialPoints: {elements:,} elements × {points} points, {self._analysis}, "
-            f"{len(self._points.committed.path)} commits, rank {self.rank} of {self._team.size}>"
+            f"<MaterialPoints: {counted(elements, 'element')} × {counted(points, 'point')}, "
+            f"{self._analysis}, {counted(len(self._points.committed.path), 'commit')}, "
+            f"rank {self.rank} of {self._team.size}>"
         )
 
     def _shares_of(self, materials: Materials) -> list[Share]:

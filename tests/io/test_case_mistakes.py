@@ -27,6 +27,7 @@ MODEL = f'{MATERIAL}[macro]\nmodel = "plate_with_hole"\n'
     ("text", "causes"),
     [
         (CELL.replace("yield", "yeild"), ["[[rve.phase]] no. 1", "did you mean 'yield_stress'"]),
+        (CELL.replace('"j2"', '"Plastic"'), ["no. 1", "did you mean 'j2'"]),
         (CELL.replace("young = 4", "E = 4"), ["no. 2", "'E'", "did you mean 'young'"]),
         (CELL.replace("[[load]]", "[[loads]]"), ["'loads'", "did you mean 'load'"]),
         (CELL.replace('"elastic"', '"elastik"'), ["no. 2", "law", "did you mean 'elastic'"]),
@@ -121,6 +122,7 @@ def test_an_anti_aliased_picture_is_told_of_threshold_and_colours(tmp_path):
         (RUN.replace("displacement = { x = 0.001 }", "pressure = 1e8"), "a stress of 1e+08"),
         (GRAINS + "orientations = [[0, 1, 2, 3], [1, 6, 1, 4]]", "radians"),
         (MATERIAL + "[micro]\nfraction = 0.1", "no effect"),
+        (RVE.replace("label = 0", "label = 7").replace("label = 1", 'label = "rest"'), "uniform"),
     ],
     ids=lambda value: "" if "\n" in value else value,
 )

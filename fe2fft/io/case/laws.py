@@ -25,6 +25,11 @@ _LAWS: dict[str, tuple[type[Table], Callable[..., Any]]] = {
     ),
     "orthotropic": (schema.OrthotropicKeys, Anisotropic.orthotropic),
 }
+_USUAL_WORDS = {
+    **dict.fromkeys(("plastic", "elastoplastic", "elastic-plastic", "mises", "von-mises"), "j2"),
+    **dict.fromkeys(("isotropic", "linear", "hooke"), "elastic"),
+    **dict.fromkeys(("pore", "air", "empty"), "void"),
+}
 _HARDENINGS: dict[str, tuple[type[Table], Callable[..., Any]]] = {
     "voce": (schema.VoceKeys, Voce),
     "power": (schema.PowerKeys, PowerLaw),
@@ -35,7 +40,7 @@ _ISOTROPIC = ("young", "poisson", "lam", "mu", "bulk")
 
 def read_law(place: Place, table: Mapping[str, Any], beside: type[Table]) -> tuple[Any, Any]:
     """The law, or None if it is faulty, and the table with the keys of `beside` too."""
-    name = place.kind(table, "law", _LAWS)
+    name = place.kind(table, "law", _LAWS, _USUAL_WORDS)
     if name is None:
         own = {key: value for key, value in table.items() if key.lower() in beside.model_fields}
         return None, place.read(beside, own)

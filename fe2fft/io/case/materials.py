@@ -70,7 +70,18 @@ def _rve(place: Place, keys: schema.RveKeys) -> RVE | None:
     orientation = with_folded_keys(keys.orientation)
     if (rve := place.attempt(RVE, microstructure, phases, orientation=orientation)) is not None:
         place.warn(*contrast_doubts(rve))
+        _doubt_rest(place, rve, phases)
     return rve
+
+
+def _doubt_rest(place: Place, rve: RVE, phases: Mapping[Any, Any]) -> None:
+    """Beside "rest", a mistaken label is no error: it makes the cell uniform."""
+    if rve.laws != (phases.get("rest"),) or len(set(phases.values())) == 1:
+        return
+    low, high = rve.microstructure.labels.min(), rve.microstructure.labels.max()
+    if low < high:
+        hint = rve.microstructure.label_hint() or f"Its labels run from {low} to {high}."
+        place.warn(f'the phase "rest" takes every voxel, so the cell is uniform. {hint}')
 
 
 def _microstructure(

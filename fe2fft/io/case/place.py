@@ -130,12 +130,25 @@ class Place:
             return None
         return self.attempt(function, **values)
 
-    def kind(self, table: Mapping[str, Any], key: str, known: Collection[str]) -> str | None:
-        """The known name under the key that decides which other keys a table has."""
+    def kind(
+        self,
+        table: Mapping[str, Any],
+        key: str,
+        known: Collection[str],
+        meant: Mapping[str, str] | None = None,
+    ) -> str | None:
+        """The known name under the key that decides which other keys a table has.
+
+        `meant` has the names for usual words, whose nearest in spelling would mislead.
+        """
         given = next((value for name, value in table.items() if folded(name) == key), None)
         if given is None:
             self.mistake(f"{key} is missing; it is one of {', '.join(known)}")
             return None
+        for word, name in (meant or {}).items():
+            if folded(word) == folded(str(given)):
+                self.mistake(f"{key} = {given!r} is unknown; did you mean {name!r}?")
+                return name
         return self.attempt(choice, key, given, known)
 
     def _known(

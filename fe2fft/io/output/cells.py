@@ -83,6 +83,16 @@ def write_fields(folder: Folder, stem: str, fields: Fields, rve: RVE | None) -> 
     return picture
 
 
+def _fields_caption(micro: Summary, fields: Fields) -> str:
+    reduced = micro["frequencies"] != fields.plastic_strain.size
+    if not reduced or micro.get("recovery", "none") != "none":
+        return "At the last step."
+    return (
+        "At the last step. A reduced solver's fields err far more than its mean stress, most of "
+        'all at interfaces: for peak values use recovery or pattern = "full".'
+    )
+
+
 def write_cell(folder: Folder, summary: Summary, material: Any, fields: Fields | None) -> float:
     """Write all the results of a cell, and give the time that it took."""
     start = time.perf_counter()
@@ -98,7 +108,7 @@ def write_cell(folder: Folder, summary: Summary, material: Any, fields: Fields |
     if fields is not None:
         picture = write_fields(folder, "fields", fields, rve_of(material))
         folder.write("fields.pvd", series_index({len(steps): "fields.vti"}))
-        figures["Fields"] = [(picture, "At the last step.")]
+        figures["Fields"] = [(picture, _fields_caption(summary["micro"], fields))]
     if phases := microstructure_picture(material):
         figures["Microstructure"] = [phases]
         if fields is not None:

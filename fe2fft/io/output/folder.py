@@ -112,6 +112,8 @@ def check_folder(path: PathLike, *, overwrite: bool = False, resume: bool = Fals
     """Raise InputError unless results may be written to `path`. Nothing is changed."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
         raise InputError(f"the folder for the results must be a path, not {path!r}")
+    if not isinstance(overwrite, bool):
+        raise InputError(f"overwrite must be True or False, not {overwrite!r}")
     if overwrite and resume:
         raise InputError("overwrite and resume exclude each other; choose one")
     folder = Path(path).expanduser()

@@ -31,6 +31,8 @@ def test_an_earlier_run_needs_a_flag(tmp_path):
         claim_folder(tmp_path)
     with pytest.raises(InputError, match="exclude each other"):
         claim_folder(tmp_path, overwrite=True, resume=True)
+    with pytest.raises(InputError, match="True or False"):
+        claim_folder(tmp_path, overwrite="no")
     check_folder(tmp_path, overwrite=True)
     assert claim_folder(tmp_path, resume=True).holds("probes/tip.png")
     assert files_in(tmp_path) == before
