@@ -27,10 +27,11 @@ def warn(text: str) -> None:
 
 def write(text: str, stream: TextIO) -> None:
     """Print on any rank, above the progress bar if there is one."""
+    line = f"{text}\n"  # in one piece, or mpiexec may put the other stream before the line's end
     if "tqdm" in sys.modules:
-        sys.modules["tqdm"].tqdm.write(text, file=stream)
+        sys.modules["tqdm"].tqdm.write(line, file=stream, end="")
     else:
-        print(text, file=stream)
+        stream.write(line)
     stream.flush()
 
 
