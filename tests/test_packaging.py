@@ -40,16 +40,15 @@ def modules_named(node):
     return []
 
 
-def imported(*folders):
-    """The distributions that the code in these folders imports."""
+def imported(*folders, own=()):
+    """The distributions that the code in these folders imports, besides `own` modules."""
     files = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
     nodes = (node for path in files for node in ast.walk(ast.parse(path.read_bytes())))
     modules = {name.partition(".")[0] for node in nodes for name in modules_named(node)}
-    neighbours = {path.stem for path in files if path.relative_to(ROOT).parts[0] not in PACKAGES}
     homes = packages_distributions()
     return {
         canonicalize_name(homes.get(module, [module])[0])
-        for module in modules - sys.stdlib_module_names - neighbours - set(PACKAGES)
+        for module in modules - sys.stdlib_module_names - set(PACKAGES) - set(own)
     }
 
 
@@ -78,7 +77,9 @@ def test_the_package_imports_exactly_what_it_declares():
 
 
 def test_the_tests_import_only_what_make_installs():
-    assert imported("tests", "examples") <= declared("always", "all", "test")
+    scripts = [*ROOT.glob("tests/*.py"), *ROOT.glob("examples/*/*.py"), *ROOT.glob("benchmarks/*")]
+    own = [path.stem for path in scripts]
+    assert imported("tests", "examples", own=own) <= declared("always", "all", "test")
 
 
 @pytest.mark.parametrize("group", GROUPS)
