@@ -10,4 +10,4 @@ rve = ff.RVE(
 )
 micro = ff.MicroSolver(rve, pattern="adapted", accuracy=0.01)
 result = ff.solve(plate_with_hole(), micro, steps=10)
-result.write("out", overwrite=True)
+result.write("out")

@@ -1,6 +1,5 @@
 """From amplitudes to the strain at the points, and from their stress back, in one precision."""
 
-from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -10,7 +9,7 @@ from fe2fft.micro.kernels import modes, points, stencil
 from fe2fft.micro.kernels.loop import FFT, GREEN
 from fe2fft.micro.problem import Problem
 from fe2fft.micro.threads import runner
-from fe2fft.micro.transforms import Transform, field_buffer
+from fe2fft.micro.transforms import Plan, Transform, field_buffer
 from fe2fft.tensors import Array
 
 
@@ -40,7 +39,9 @@ class Basis:
         self.kept = self.spectrum
         if not problem.whole:
             self.kept = np.zeros((max(self.transformed) + 1, self.entries), field.dtype)
-        self.plans = Transform(real, self.spectrum, self.transformed, problem.grid, threads)
+        self.plans = Transform(
+            real, self.spectrum, self.transformed, problem.grid, problem.width, threads
+        )
         self.points = field[:components, : len(problem.laws)]
         """The part of `field` that holds the components at the points."""
         self._lines = problem.cells // problem.grid[-1]
@@ -102,7 +103,7 @@ class Basis:
         addresses = (np.array([id(plan) for plan in some]) for some in plans)
         return self.field, self.spectrum, self.kept, *addresses
 
-    def _execute(self, plans: list[Callable[[], None]]) -> None:
+    def _execute(self, plans: list[Plan]) -> None:
         start = perf_counter()
         for plan in plans:
             plan()

@@ -45,7 +45,8 @@ class Cell:
         )
         self.base_residual: Array = np.zeros(problem.unknowns, problem.dtype)
         self.perturbed = np.zeros(problem.unknowns)
-        self._loop = self._loop_arguments() if problem.cells <= _COMPILED_LOOP_CELLS else None
+        small = problem.cells <= _COMPILED_LOOP_CELLS and self.threads == 1
+        self._loop = self._loop_arguments() if small else None
 
     def compile(self) -> None:
         """Compile or load every kernel now, by running each on nothing."""

@@ -72,7 +72,8 @@ def adapted(rve: RVE) -> Array:
     else:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SKETCHES, phases))
         images = (row[rve.phase] for row in signs)
-    return by_power(rve, sum(np.abs(scipy.fft.rfftn(image)) ** 2 for image in images))
+    powers = (np.abs(scipy.fft.rfftn(image)) ** 2 for image in images)
+    return by_power(rve, sum(powers, np.zeros(())))
 
 
 def by_power(rve: RVE, power: Array) -> Array:
@@ -89,7 +90,8 @@ RANKINGS: dict[str, Callable[[RVE], Array]] = {"adapted": adapted, "lowpass": lo
 def radial(keep: int, allowed: Array) -> Array:
     """Lines through the origin at equal angles, as many as come nearest to `keep` frequencies."""
     if keep >= allowed.sum() or np.count_nonzero(np.array(allowed.shape) > 1) < 2:
-        return strongest(-sum(np.abs(k) for k in wave_numbers(allowed.shape)), keep, allowed)
+        distance = sum(map(np.abs, wave_numbers(allowed.shape)), np.zeros(()))
+        return strongest(-distance, keep, allowed)
 
     def lines(divisions: int) -> Array:
         return allowed & _lines(allowed.squeeze().shape, divisions).reshape(allowed.shape)

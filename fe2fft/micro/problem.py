@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fe2fft.materials.table import LawTable
-from fe2fft.micro.green import GreenTable, green_table, reference_medium
+from fe2fft.micro.green import GreenTable, green_table, reference_medium, transform_shape
 from fe2fft.micro.kernels.modes import DOWN, NORMAL, UP
 from fe2fft.micro.patterns import wave_numbers
 from fe2fft.micro.quadrature import pores, quadrature
@@ -59,10 +59,12 @@ class Problem:
             mask = mask[wave_numbers(grid)]
         green = green_table(mask, size / size.max(), grid, settings.derivative)
         self.spectrum_length = 2 * len(green.kept)
+        used = green.kept.reshape(-1, transform_shape(grid)[-1] // 2 + 1).any(axis=0)
+        self.width = int(np.flatnonzero(used).max(initial=0)) + 1
+        """Of the part of the half spectrum's last axis that holds the modes."""
         self.whole = grid == phase.shape and bool(mask.all())
         """Whether the entries are the spectrum itself; else they lie at `index` in it."""
-        self.index = np.zeros(0) if self.whole else 2 * np.flatnonzero(green.kept)
-        self.index = self.index.astype(np.uint32)
+        self.index = 2 * np.flatnonzero([] if self.whole else green.kept).astype(np.uint32)
         self.table = self._table(green)
         first_jump = self.table.shape[1] - len(points.parent)
         self.splits = (points.parent, points.shares, self.cells, first_jump)

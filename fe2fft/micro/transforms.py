@@ -3,7 +3,8 @@
 import contextlib
 import os
 import platform
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,15 @@ import platformdirs
 import pyfftw
 
 from fe2fft.micro.green import transform_shape
+from fe2fft.micro.threads import runner
 from fe2fft.tensors import Array
 
 Wisdom = tuple[bytes, ...]
+Plan = Callable[[], None]
+Stage = list[tuple[Array, Array, tuple[int, ...]]]
+"""Input, output and axes of transforms that can run side by side."""
+
+_SMALLEST_PRUNED = 4096
 
 
 class Transform:
@@ -21,7 +28,7 @@ class Transform:
 
     The two may overlap, with each spectrum in the place of the next field: the plans run in an
     order that has freed a row before it is overwritten. Neither direction normalises, and both
-    destroy their input.
+    destroy their input. Only the first `width` frequencies along the last axis need be right.
     """
 
     def __init__(
@@ -30,27 +37,55 @@ class Transform:
         spectrum: Array,
         rows: tuple[int, ...],
         grid: tuple[int, ...],
+        width: int,
         threads: int,
     ) -> None:
         shape = transform_shape(grid)
         half = (*shape[:-1], shape[-1] // 2 + 1)
         complex_type = np.result_type(real.dtype, np.complex64)
-        options = {
-            "axes": tuple(range(len(shape))),
-            "flags": ("FFTW_MEASURE", "FFTW_DESTROY_INPUT"),
-            "threads": threads,
-        }
         _load_wisdom()
         known = export_wisdom()
-        self.inverse, self.forward = [], []
+        self.inverse: list[Plan] = []
+        self.forward: list[Plan] = []
         for row in rows:
             values = real[row, : np.prod(shape)].reshape(shape)
             waves = spectrum[row, : 2 * np.prod(half)].view(complex_type).reshape(half)
-            backward = pyfftw.FFTW(waves, values, direction="FFTW_BACKWARD", **options)
-            self.inverse.append(backward.execute)
-            self.forward.insert(0, pyfftw.FFTW(values, waves, **options).execute)
+            stages = _stages(values, waves, width, threads)
+            self.inverse += [_planned(stage, "FFTW_BACKWARD") for stage in reversed(stages)]
+            self.forward[:0] = [_planned(stage, "FFTW_FORWARD") for stage in stages]
         if sum(map(len, export_wisdom())) > sum(map(len, known)):
             _save_wisdom()
+
+
+def _stages(values: Array, waves: Array, width: int, threads: int) -> list[Stage]:
+    """The forward transform, cut up where that skips empty lines or gives each thread a part.
+
+    FFTW's own threads would spin between transforms, on the cores that the kernels need.
+    """
+    axes = tuple(range(values.ndim))
+    if threads > 1 and values.ndim > 1:
+        slabs = zip(np.array_split(values, threads), np.array_split(waves, threads), strict=True)
+        lines = waves.reshape(len(waves), -1)
+        cuts = [lines.shape[1] * part // threads // 8 * 8 for part in range(1, threads)]
+        return [
+            [(*slab, axes[1:]) for slab in slabs if slab[0].size],
+            [(part, part, (0,)) for part in np.split(lines, cuts, axis=1) if part.size],
+        ]
+    if values.ndim > 1 and values.size > _SMALLEST_PRUNED and 2 * width <= waves.shape[-1]:
+        used = waves[..., :width]
+        return [[(values, waves, axes[-1:])], [(used, used, axes[:-1])]]
+    return [[(values, waves, axes)]]
+
+
+def _planned(stage: Stage, direction: str) -> Plan:
+    order, flags = 1 if direction == "FFTW_FORWARD" else -1, ("FFTW_MEASURE", "FFTW_DESTROY_INPUT")
+    plans = [
+        pyfftw.FFTW(*(before, after)[::order], axes, direction, flags).execute
+        for before, after, axes in stage
+    ]
+    if len(plans) == 1:
+        return plans[0]
+    return partial(runner(len(plans)), lambda part, _: plans[part](), len(plans))
 
 
 def field_buffer(rows: int, length: int) -> Array:

@@ -193,9 +193,16 @@ def test_an_oriented_cell_equals_the_turned_image():
     assert distance(oriented.tangent, turned.tangent) < 1e-3
 
 
+@pytest.mark.parametrize("shape", [(16, 20), (5, 6, 16), (16, 18, 1)], ids=str)
+def test_skipping_the_empty_lines_of_a_transform_changes_nothing(shape, monkeypatch):
+    whole = solved(blobs(shape), pattern="lowpass", fraction=0.05)
+    monkeypatch.setattr("fe2fft.micro.transforms._SMALLEST_PRUNED", 0)
+    pruned = solved(blobs(shape), pattern="lowpass", fraction=0.05)
+    assert distance(pruned.fields.stress, whole.fields.stress) < 1e-5
+
+
 def test_threads_change_nothing(monkeypatch):
     monkeypatch.setattr("fe2fft.micro.threads._CELLS_A_THREAD", 10)
-    monkeypatch.setattr("fe2fft.micro.cell._COMPILED_LOOP_CELLS", 0)
     for shape, settings in [((7, 5, 8), {}), ((11, 9), {"fraction": 0.3}), ((12, 9), {"grid": 5})]:
         alone, shared = (solved(blobs(shape), threads=n, **settings) for n in (1, 3))
         assert distance(shared.fields.stress, alone.fields.stress) < 1e-5

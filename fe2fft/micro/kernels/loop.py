@@ -17,9 +17,9 @@ from fe2fft.tensors import Array
 
 LAW, FFT, GREEN, _IDLE = range(4)
 
-_call_object = types.ExternalFunction("PyObject_CallNoArgs", types.intp(types.intp))
-_float_of = types.ExternalFunction("PyFloat_AsDouble", types.float64(types.intp))
-_release = types.ExternalFunction("Py_DecRef", types.void(types.intp))
+_call_object: Any = types.ExternalFunction("PyObject_CallNoArgs", types.intp(types.intp))
+_float_of: Any = types.ExternalFunction("PyFloat_AsDouble", types.float64(types.intp))
+_release: Any = types.ExternalFunction("Py_DecRef", types.void(types.intp))
 
 
 @helper
