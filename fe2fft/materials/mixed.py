@@ -1,5 +1,6 @@
 """A model of which some stress components are prescribed, and their strains found."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fe2fft.tensors import NAMES, Array
 
 _MOST_ROUNDS = 60
 _LARGEST_STRAIN = 10.0
+_SOFTEST = 1e-7  # of its elastic stiffness: a softer direction counts as perfectly plastic
 # A state holds the strain, its last increment and d(free strain)/d(strain), then the inner state.
 _STRAIN, _INCREMENT, _SLOPES, _HEADER = slice(0, 6), slice(6, 12), slice(12, 48), 48
 
@@ -84,7 +86,7 @@ class StressControlled:
         origin, direction = start[:, free], np.zeros((n, len(free)))
         descent, length, bracket = np.zeros(n), np.ones(n), np.zeros((n, 2, 2))
         for _ in range(_MOST_ROUNDS):
-            defect = response.stress[:, free] - self.target
+            defect = (response.stress[:, free] - self.target) @ self._carried
             limit = max(tolerance, self.tolerance) * np.linalg.norm(response.stress, axis=1) + floor
             active = np.linalg.norm(defect, axis=1) > limit
             if not active.any():
@@ -101,19 +103,26 @@ class StressControlled:
             if fresh.size:
                 self._ask(response, fresh, old, tuple(free), tolerance)
                 origin[fresh] = response.strain[fresh][:, free]
-                direction[fresh] = self._direction(response.tangent[fresh], defect[fresh], fresh)
+                flexibility = self._flexibility(response.tangent[fresh], flowing=1 / _SOFTEST)
+                direction[fresh] = -np.einsum("nij,nj->ni", flexibility, defect[fresh])
                 descent[fresh] = np.einsum("ij,ij->i", defect[fresh], direction[fresh])
                 reach = np.abs(direction[fresh]).max(axis=1)
                 length[fresh] = np.minimum(1.0, np.maximum(3 * size[fresh], 0.03) / reach)
                 bracket[fresh] = 0.0
                 bracket[fresh, 0, 1] = descent[fresh]
             moved = np.flatnonzero(active)
-            response.strain[np.ix_(moved, free)] = (origin + length[:, None] * direction)[moved]
+            response.strain[moved[:, None], free] = (origin + length[:, None] * direction)[moved]
             size = np.maximum(size, np.abs(response.strain).max(axis=1))
             if size.max() > _LARGEST_STRAIN:
                 raise self._beyond_strength(int(size.argmax()))
             self._ask(response, moved, old, (), tolerance)
         raise self._beyond_strength(int(active.argmax()))
+
+    def refuse_across_void(self, stress: Array) -> None:
+        """`solve` leaves out what acts across a void, where any strain gives only noise."""
+        wanted = stress[self.free]
+        if np.linalg.norm(wanted - wanted @ self._carried) > 1e-5 * np.linalg.norm(wanted):
+            raise self._beyond_strength(0)
 
     def _ask(
         self,
@@ -139,7 +148,7 @@ class StressControlled:
     def _predict(self, strain: Array, before: Array, near: Array) -> tuple[Array, Array]:
         """Starting strains, from the nearest known answer and its slopes; and those slopes."""
         given = ~np.isin(np.arange(6), self.free)
-        guessed = near[:, _SLOPES].any(axis=1)
+        guessed = np.any(near[:, _SLOPES], axis=1)
         known = np.where(guessed[:, None], near, before)
         change = (strain - known[:, _STRAIN]) * given
         onward = np.einsum("ij,ij->i", change, known[:, _INCREMENT]) > 0
@@ -158,22 +167,27 @@ class StressControlled:
         slopes[:, :, free] = 0.0
         return slopes
 
-    def _flexibility(self, tangent: Array) -> Array:
-        """The inverse of the free block; zero in directions without stiffness, as across a void."""
-        values, vectors = np.linalg.eigh(tangent[:, self.free][:, :, self.free])
-        stiff = values > 1e-9 * np.abs(self.inner.stiffness).max()
-        inverse = stiff / np.where(stiff, values, 1.0)
-        return (vectors * inverse[:, None, :]) @ vectors.transpose(0, 2, 1)
+    @cached_property
+    def _modes(self) -> Array:
+        """Columns of free strains with unit elastic energy. None opens a void, which costs none."""
+        stiffness = self.inner.stiffness
+        values, vectors = np.linalg.eigh(stiffness[np.ix_(self.free, self.free)])
+        stiff = values > 1e-9 * np.abs(stiffness).max()
+        return vectors[:, stiff] / np.sqrt(values[stiff])
 
-    def _direction(self, tangent: Array, defect: Array, points: Array) -> Array:
-        """Newton's step. A trace of the elastic stiffness keeps it finite in perfect plasticity."""
-        tangent = tangent + 1e-7 * self.inner.stiffness
-        direction = -np.einsum("nij,nj->ni", self._flexibility(tangent), defect)
-        reached = np.einsum("nij,nj->ni", tangent[:, self.free][:, :, self.free], direction)
-        stuck = np.linalg.norm(reached, axis=1) < 1e-3 * np.linalg.norm(defect, axis=1)
-        if stuck.any():
-            raise self._beyond_strength(int(points[stuck.argmax()]))
-        return direction
+    @cached_property
+    def _carried(self) -> Array:
+        """Projects the free stresses on those that the elastic material can carry."""
+        axes = self._modes / np.linalg.norm(self._modes, axis=0)
+        return axes @ axes.T
+
+    def _flexibility(self, tangent: Array, flowing: float = 0.0) -> Array:
+        """The inverse of the free block, and `flowing` times the elastic one where it has none."""
+        modes = self._modes
+        shares, vectors = np.linalg.eigh(modes.T @ tangent[:, self.free][:, :, self.free] @ modes)
+        inverse = np.where(shares > _SOFTEST, 1 / np.maximum(shares, _SOFTEST), flowing)
+        vectors = modes @ vectors
+        return (vectors * inverse[:, None, :]) @ vectors.transpose(0, 2, 1)
 
     def _beyond_strength(self, point: int) -> ConvergenceError:
         names = ", ".join(NAMES[component] for component in self.free)

@@ -58,6 +58,7 @@ def follow(model: Model, loads: Sequence[Load]) -> Iterator[tuple[States, Respon
             try:
                 if load.free:
                     control = StressControlled(model, load.free, target)
+                    control.refuse_across_void(load.end)
                     response = control.solve(start, old, None, 0.0, strain[None])
                 else:
                     response = model.respond(start, old)

@@ -10,6 +10,7 @@ from fe2fft.tensors import Array
 MOST_CG_ITERATIONS = 2_000
 _MOST_NEWTON_ITERATIONS = 200
 _PATIENCE = 40  # Newton iterations in which the residual must halve
+_SINGULAR = 1e10  # times the softest phase's compliance: a tangent this soft has no inverse
 _MOST_BASIC_ITERATIONS = 100_000
 _ROUND_OFF = 2e-14  # of a residual, in units of the largest modulus times the strain
 
@@ -50,7 +51,7 @@ def newton_cg(cell: Cell, solution: Solution, tolerance: float) -> None:
     """Inexact Newton with a line search, until the projected stress is small against the stress.
 
     Without hardening the tangent is nearly singular and its steps are wild. Once the line search
-    has cut one, the tangent is stiffened in proportion to the residual.
+    has cut one, or the steps lead nowhere, the tangent is stiffened in proportion to the residual.
     """
     solution.evaluate(cell)
     linear = cell.laws.linear
@@ -74,11 +75,15 @@ def newton_cg(cell: Cell, solution: Solution, tolerance: float) -> None:
         goal = solution.rho * reduction**2
         done, gain = cell.descend(cell.correction, solution.rho, goal, MOST_CG_ITERATIONS)
         solution.iterations += max(done, 1)
+        if gain > _SINGULAR * cell.problem.contrast * solution.rho:
+            caution = max(4 * caution, 0.3)  # even trying such a step would cost all digits
+            solution.evaluate(cell)
+            continue
         if not done:  # no stiffness along the residual: move as the reference medium would
             cell.add(cell.correction, 1.0, cell.direction)
             gain = solution.rho
         length = _search_line(cell, solution, gain)
-        if length < 0.7:
+        if length < 0.7 or (not caution and (not done or since > 4)):
             caution = max(4 * caution, 0.3)
         elif length == 1:
             caution /= 1.5
@@ -115,9 +120,12 @@ def basic(cell: Cell, solution: Solution, tolerance: float) -> None:
     """The fixed point ε ← ε − Γ : σ, until the strain changes little against the mean strain.
 
     At high contrast the strain changes little long before it is right, so the projected stress
-    must be within 100 times the tolerance as well.
+    must be within 100 times the tolerance as well. With a void the reference medium is half the
+    solid, and whole steps would only flip the sign of an error within the solid.
     """
     step = cell.laws.modulus / cell.problem.reference_shear
+    if not cell.laws.stiffnesses.any(axis=(1, 2)).all():
+        step *= 0.9
     mean = math.hypot(*solution.strain) / solution.reach
     allowed, earlier = max(tolerance * (mean if mean > 1e-6 else 1.0), _ROUND_OFF), math.inf
     solution.evaluate(cell)

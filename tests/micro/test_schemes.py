@@ -63,3 +63,43 @@ def test_a_stress_above_the_limit_keeps_the_steps_below(cell):
     with pytest.raises(ff.ConvergenceError, match=r"step 3.*limit load") as caught:
         ff.solve_cell(material, ff.Load({}, {"xy": 0.008}, steps=3))
     assert caught.value.result.stress[:, 0, 1] == pytest.approx([0.008 / 3, 0.016 / 3])
+
+
+@pytest.mark.parametrize("spread", [0.003, 0.5])
+@pytest.mark.parametrize("phases", [2, 4])
+@pytest.mark.parametrize("shear", [0.01, 0.1])
+def test_layers_without_hardening_shear_at_the_weakest_ones_limit(spread, phases, shear):
+    labels = np.ones((4, 1), int) * (np.arange(16) * phases // 19)
+    laws = {
+        label: ff.J2(lam=1, mu=1 + label / 2, yield_stress=0.004 * (1 + spread * label))
+        for label in range(phases)
+    }
+    result = solved(labels, laws, [ff.Load({"xy": shear}), ff.Load({"xy": -shear})])
+    assert result.stress[:, 0, 1] == pytest.approx(np.array([0.004, -0.004]) / 3**0.5, rel=1e-4)
+
+
+def test_the_basic_scheme_converges_with_pores():
+    pore, phases = ff.shapes.disc(16, fraction=0.25), {0: MATRIX, 1: ff.Void()}
+    loads = ff.Load({"xx": 0.01})
+    basic = solved(pore, phases, loads, scheme="basic")
+    assert distance(basic.stress, solved(pore, phases, loads).stress) < 1e-4
+
+
+@pytest.mark.parametrize("cell", [False, True])
+def test_stress_control_crosses_a_yield_plateau_beside_a_far_larger_modulus(cell):
+    plateau = ff.HardeningTable([0, 0.01, 0.02], [0.01, 0.01, 0.02])
+    law = ff.J2(mu=1, poisson=0.3 if cell else 0.4999, hardening=plateau)
+    material = ff.RVE(LAYERS, {0: law, 1: ff.Elastic(lam=1e4, mu=1e4)}) if cell else law
+    stress = 0.015 / 3**0.5
+    result = ff.solve_cell(material, ff.Load({}, {"xx": 0, "yy": 0, "xy": stress}, steps=3))
+    strain = stress / 2 + 0.015 * 3**0.5 / 2
+    expected = (strain + stress / 2e4) / 2 if cell else strain
+    assert result.strain[-1, 0, 1] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_rough_cell_with_a_crack_unloads_to_zero_stress():
+    labels, free = blobs((12, 12)), {"yy": 0, "zz": 0, "xy": 0}
+    labels[:, :2] = 2
+    loads = [ff.Load({"xx": 0.02}, free, 3), ff.Load({}, free | {"xx": 0})]
+    result = solved(labels, PLASTIC | {2: ff.Void()}, loads, tolerance=1e-3)
+    assert np.abs(result.stress[-1]).max() < 1e-3 * result.stress[-2, 0, 0]
