@@ -8,7 +8,7 @@ import numpy as np
 from fe2fft.micro.kernels import modes, points, stencil
 from fe2fft.micro.kernels.loop import FFT, GREEN
 from fe2fft.micro.problem import Problem
-from fe2fft.micro.threads import runner
+from fe2fft.micro.threads import clear, runner
 from fe2fft.micro.transforms import Plan, Transform, field_buffer
 from fe2fft.tensors import Array
 
@@ -50,7 +50,7 @@ class Basis:
         """The strain fluctuation in `points`; None stands for zero amplitudes."""
         problem, field, rows = self.problem, self.field, self.transformed
         if amplitudes is None:
-            self.run(_clear, self.points.shape[1], self.points)
+            self.run(clear, self.points.shape[1], self.points)
             return self.points
         start, kept, run = perf_counter(), self.kept, self.run
         run(
@@ -110,7 +110,3 @@ class Basis:
         spent = perf_counter() - start
         self.seconds[FFT] += spent
         self.seconds[GREEN] -= spent  # the caller counts all its time there
-
-
-def _clear(start: int, stop: int, field: Array) -> None:
-    field[:, start:stop] = 0

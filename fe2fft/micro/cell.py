@@ -12,7 +12,7 @@ from fe2fft.micro.kernels import modes
 from fe2fft.micro.kernels.loop import GREEN, LAW, conjugate_gradients
 from fe2fft.micro.kernels.points import stiffen
 from fe2fft.micro.problem import Problem
-from fe2fft.micro.threads import runner, thread_count
+from fe2fft.micro.threads import clear, runner, thread_count
 from fe2fft.tensors import Array
 
 _COMPILED_LOOP_CELLS = 20_000  # above this Python costs little, and lets signals through
@@ -129,6 +129,9 @@ class Cell:
             rho = self.rough.project(alpha, self.residual, add=True)[1]
             beta = rho / before
         return done, gain
+
+    def clear(self, vector: Array) -> None:
+        self.run(clear, len(vector), vector)
 
     def add(self, target: Array, scale: float, vector: Array) -> None:
         self.run(modes.add_scaled, len(target), target, scale, vector)

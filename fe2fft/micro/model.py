@@ -153,7 +153,7 @@ class CellModel:
                 state.amplitudes[:], state.slopes[:] = guess.amplitudes, guess.slopes
                 return self._follow_slopes(state, offset)
         if old is None:
-            state.amplitudes[:] = 0  # fresh pages come faster when written than when read
+            cell.clear(state.amplitudes)  # fresh pages come faster when written than when read
             if not self.components:
                 return True
             state.slopes[:] = self.solver.elastic.slopes[self.layout.components]

@@ -69,7 +69,7 @@ def newton_cg(cell: Cell, solution: Solution, tolerance: float) -> None:
         if since > (5 if linear else _PATIENCE):
             break
         reduction = max(forcing, 0.85 * allowed / defect, finest)
-        cell.correction[:] = 0
+        cell.clear(cell.correction)
         if caution and not linear:
             cell.laws.damp(cell.moduli, min(1.0, caution * defect / solution.size))
         goal = solution.rho * reduction**2

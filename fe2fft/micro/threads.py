@@ -1,13 +1,20 @@
 """Sharing a kernel's range among threads."""
 
+import ctypes
 import os
+import sys
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from fe2fft.tensors import Array
+
+PARTS_A_THREAD = 2  # taken as they come, so that a thread that wakes late holds up nobody
 _CELLS_A_THREAD = 100_000  # below this, waking a thread costs more than it saves
 
 
@@ -31,19 +38,56 @@ def runner(threads: int) -> Callable[..., Any]:
         return kernel(0, size, *arguments)
 
     def shared(kernel: Callable[..., Any], size: int, *arguments: Any) -> Any:
-        cuts = [size * part // threads for part in range(threads + 1)]
-        pool = _pool(threads - 1, os.getpid())
-        others = [pool.submit(kernel, *cuts[i : i + 2], *arguments) for i in range(1, threads)]
+        parts = min(size, PARTS_A_THREAD * threads)
+        waiting, results = iter(range(parts)), [None] * parts
+
+        def work() -> None:
+            for part in waiting:
+                results[part] = kernel(size * part // parts, size * (part + 1) // parts, *arguments)
+
+        if parts < 2:
+            return alone(kernel, size, *arguments)
+        others = _pool(threads - 1, os.getpid()).start(work)
         try:
-            own = kernel(0, cuts[1], *arguments)
+            work()
         finally:
-            results = [other.result() for other in others]
-        return None if own is None else np.sum([own, *results], axis=0)
+            for other in others:
+                if not other.cancel():
+                    other.result()
+        return None if results[0] is None else np.sum(np.array(results), axis=0)
 
     return alone if threads == 1 else shared
 
 
+def clear(start: int, stop: int, array: Array) -> None:
+    array[..., start:stop] = 0
+
+
+class _Pool:
+    def __init__(self, workers: int) -> None:
+        self._workers, self._ids = workers, list[int]()
+        self._executor = ThreadPoolExecutor(workers, initializer=self._enlist)
+
+    def start(self, work: Callable[[], None]) -> list[Future[None]]:
+        """Linux tends to wake a thread on its waker's core, and to move it only milliseconds later.
+        So the workers are kept off that core."""
+        if sys.platform == "linux":
+            with suppress(OSError):
+                elsewhere = os.sched_getaffinity(0) - {_this_core()()}
+                for worker in self._ids if elsewhere else ():
+                    os.sched_setaffinity(worker, elsewhere)
+        return [self._executor.submit(work) for _ in range(self._workers)]
+
+    def _enlist(self) -> None:
+        self._ids.append(threading.get_native_id())
+
+
 @cache
-def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+def _pool(workers: int, process: int) -> _Pool:
     """A pool does not survive a fork, so each process has its own."""
-    return ThreadPoolExecutor(workers)
+    return _Pool(workers)
+
+
+@cache
+def _this_core() -> Callable[[], int]:
+    return ctypes.CDLL(None).sched_getcpu

@@ -12,7 +12,7 @@ import platformdirs
 import pyfftw
 
 from fe2fft.micro.green import transform_shape
-from fe2fft.micro.threads import runner
+from fe2fft.micro.threads import PARTS_A_THREAD, runner
 from fe2fft.tensors import Array
 
 Wisdom = tuple[bytes, ...]
@@ -51,8 +51,10 @@ class Transform:
             values = real[row, : np.prod(shape)].reshape(shape)
             waves = spectrum[row, : 2 * np.prod(half)].view(complex_type).reshape(half)
             stages = _stages(values, waves, width, threads)
-            self.inverse += [_planned(stage, "FFTW_BACKWARD") for stage in reversed(stages)]
-            self.forward[:0] = [_planned(stage, "FFTW_FORWARD") for stage in stages]
+            self.inverse += [
+                _planned(stage, "FFTW_BACKWARD", threads) for stage in reversed(stages)
+            ]
+            self.forward[:0] = [_planned(stage, "FFTW_FORWARD", threads) for stage in stages]
         if sum(map(len, export_wisdom())) > sum(map(len, known)):
             _save_wisdom()
 
@@ -64,9 +66,10 @@ def _stages(values: Array, waves: Array, width: int, threads: int) -> list[Stage
     """
     axes = tuple(range(values.ndim))
     if threads > 1 and values.ndim > 1:
-        slabs = zip(np.array_split(values, threads), np.array_split(waves, threads), strict=True)
+        parts = threads * PARTS_A_THREAD
+        slabs = zip(np.array_split(values, parts), np.array_split(waves, parts), strict=True)
         lines = waves.reshape(len(waves), -1)
-        cuts = [lines.shape[1] * part // threads // 8 * 8 for part in range(1, threads)]
+        cuts = [lines.shape[1] * part // parts // 8 * 8 for part in range(1, parts)]
         return [
             [(*slab, axes[1:]) for slab in slabs if slab[0].size],
             [(part, part, (0,)) for part in np.split(lines, cuts, axis=1) if part.size],
@@ -77,7 +80,7 @@ def _stages(values: Array, waves: Array, width: int, threads: int) -> list[Stage
     return [[(values, waves, axes)]]
 
 
-def _planned(stage: Stage, direction: str) -> Plan:
+def _planned(stage: Stage, direction: str, threads: int) -> Plan:
     order, flags = 1 if direction == "FFTW_FORWARD" else -1, ("FFTW_MEASURE", "FFTW_DESTROY_INPUT")
     plans = [
         pyfftw.FFTW(*(before, after)[::order], axes, direction, flags).execute
@@ -85,7 +88,12 @@ def _planned(stage: Stage, direction: str) -> Plan:
     ]
     if len(plans) == 1:
         return plans[0]
-    return partial(runner(len(plans)), lambda part, _: plans[part](), len(plans))
+
+    def execute(start: int, stop: int) -> None:
+        for plan in plans[start:stop]:
+            plan()
+
+    return partial(runner(threads), execute, len(plans))
 
 
 def field_buffer(rows: int, length: int) -> Array:
