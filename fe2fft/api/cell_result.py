@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fe2fft.api.micro_fields import MicroFields
+from fe2fft.coupling.launcher import launched_rank
 from fe2fft.errors import InputError
 from fe2fft.io.output import account, cells
-from fe2fft.io.output.folder import PathLike, claim_folder, holds_the_same
+from fe2fft.io.output.folder import Folder, PathLike, claimed, holds_the_same
 from fe2fft.io.output.pictures import curves
 from fe2fft.io.output.summary import heading, plain
 from fe2fft.micro.fields import Fields
@@ -88,12 +89,13 @@ class CellResult:
         """Write the summary, history, pictures and report; with `fields`, those of the voxels.
 
         Earlier results need `overwrite`, unless they are of this very problem.
+        Under MPI the first rank writes and the others return at once.
         """
+        if launched_rank():
+            return
         overwrite = overwrite or holds_the_same(folder, self.summary())
-        claimed = claim_folder(folder, overwrite=overwrite)
-        voxel_fields = self._fields if fields else None
-        seconds = cells.write_cell(claimed, self.summary(), self.material, voxel_fields)
-        self.seconds["output"] = self.seconds.get("output", 0.0) + seconds
+        with claimed(folder, overwrite=overwrite) as place:
+            self._write(place, fields)
         self.folder = Path(folder).expanduser()
 
     def plot_load_curve(
@@ -136,3 +138,8 @@ class CellResult:
         facts = dict(account.entries(summary))
         stress = f"; stress {facts['Stress']}" if "Stress" in facts else ""
         return f"<CellResult: {account.headline(summary).lower()}; {facts['Material']}{stress}>"
+
+    def _write(self, folder: Folder, fields: bool) -> None:
+        voxel_fields = self._fields if fields else None
+        seconds = cells.write_cell(folder, self.summary(), self.material, voxel_fields)
+        self.seconds["output"] = self.seconds.get("output", 0.0) + seconds

@@ -1,8 +1,8 @@
 """Setting variants of the micro-solver against the full solution."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -18,9 +18,8 @@ from fe2fft.api.trials import PathTrials, StructureTrials, Trials
 from fe2fft.coupling.signals import stop_on_signals
 from fe2fft.coupling.team import Team
 from fe2fft.errors import ConvergenceError, InputError, Stopped
-from fe2fft.io.lock import locked
 from fe2fft.io.output.comparison import Entry, complete_row
-from fe2fft.io.output.folder import Folder, PathLike, check_folder, claim_folder
+from fe2fft.io.output.folder import Folder, PathLike, claimed
 from fe2fft.macro.structure import Structure
 from fe2fft.micro.path import Load
 from fe2fft.micro.rve import RVE
@@ -106,7 +105,7 @@ def compare(
         folder = None
         with team.together():
             if out is not None and team.root:
-                folder = stack.enter_context(_claimed(out, overwrite))
+                folder = stack.enter_context(claimed(out, overwrite=overwrite))
         comparison.folder = None if out is None else Path(out).expanduser()
         _Study(trials, materials, team, comparison, folder, fields).run(queue, on_step)
         return comparison
@@ -180,13 +179,6 @@ class _Study:
         with self.team.together():
             if self.folder:
                 self.comparison._write(self.folder, self.fields)
-
-
-@contextmanager
-def _claimed(out: PathLike, overwrite: bool) -> Iterator[Folder]:
-    check_folder(out, overwrite=overwrite)
-    with locked(Path(out).expanduser()):
-        yield claim_folder(out, overwrite=overwrite)
 
 
 def _shared(keys: Mapping[str, Any]) -> dict[str, Any]:

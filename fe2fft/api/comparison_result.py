@@ -9,7 +9,7 @@ from fe2fft.errors import InputError, choice
 from fe2fft.io.output import comparison as files
 from fe2fft.io.output.comparison import Entry
 from fe2fft.io.output.comparison_report import report
-from fe2fft.io.output.folder import Folder, PathLike, claim_folder
+from fe2fft.io.output.folder import Folder, PathLike, claimed
 from fe2fft.io.output.pictures import comparison as pictures
 from fe2fft.io.output.summary import PHASES, heading, plain, to_json
 
@@ -69,7 +69,8 @@ class Comparison:
         Under MPI the first rank writes and the others return at once.
         """
         if self._root:
-            self._write(claim_folder(folder, overwrite=overwrite), fields)
+            with claimed(folder, overwrite=overwrite) as place:
+                self._write(place, fields)
             self.folder = Path(folder).expanduser()
 
     def plot_errors(

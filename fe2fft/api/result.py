@@ -10,9 +10,8 @@ import numpy as np
 from fe2fft.api.cell import replayed_fields
 from fe2fft.api.micro_fields import MicroFields
 from fe2fft.errors import InputError, choice, number, suggestion
-from fe2fft.io.lock import locked
 from fe2fft.io.output import account, cells
-from fe2fft.io.output.folder import PathLike, check_folder, claim_folder, holds_the_same
+from fe2fft.io.output.folder import PathLike, claimed, holds_the_same
 from fe2fft.io.output.pictures import curves
 from fe2fft.io.output.pictures.drawings import FIELDS, VIEW, Drawing, field_name
 from fe2fft.io.output.pictures.surface import Surface
@@ -169,14 +168,11 @@ class Result:
         if not self._root:
             return
         overwrite = overwrite or holds_the_same(folder, self.summary())
-        check_folder(folder, overwrite=overwrite)
-        place, body = Path(folder).expanduser(), self._discretisation
-        with locked(place):
-            claimed = claim_folder(place, overwrite=overwrite)
-            writer = RunWriter(claimed, body, self.materials, fields, resumable=False)
+        with claimed(folder, overwrite=overwrite) as place:
+            writer = RunWriter(place, self._discretisation, self.materials, fields, resumable=False)
             writer.finish(self.summary(), self._steps, self.zooms)
         self.seconds["output"] = self.seconds.get("output", 0.0) + writer.seconds
-        self.folder = place
+        self.folder = Path(folder).expanduser()
 
     def plot_load_curve(
         self, ax: "Axes | None" = None, *, reaction: str | None = None, probe: str | None = None

@@ -10,7 +10,7 @@ from fe2fft.coupling.launcher import launcher
 from fe2fft.coupling.signals import stop_on_signals
 from fe2fft.errors import ConvergenceError, Stopped
 from fe2fft.io.lock import locked
-from fe2fft.io.output.folder import check_folder
+from fe2fft.io.output.folder import check_folder, claim_folder
 
 if TYPE_CHECKING:
     from fe2fft.api.case import Case
@@ -43,7 +43,8 @@ def _solve(case: "Case", material: Any, out: Path, overwrite: bool, started: flo
 
     def keep(result: "CellResult") -> None:
         result.seconds["setup"] += setup
-        result.write(out, overwrite=overwrite, fields=output.fields)
+        result._write(claim_folder(out, overwrite=overwrite), output.fields)  # under our lock
+        result.folder = out
         say(result.account())
 
     with locked(out):

@@ -19,6 +19,7 @@ from output_samples import (
 )
 
 from fe2fft import InputError
+from fe2fft.io import lock
 
 TESTS = Path(__file__).parents[1]
 
@@ -60,7 +61,22 @@ def test_without_fields_no_field_file_is_written_or_left(tmp_path):
     assert {"fields.vti", "fields.png", "microstructure.png"} < set(files_in(tmp_path))
     result.write(tmp_path, overwrite=True, fields=False)
     left = ["fe2fft-files.txt", "history.csv", "load_curve.png", "report.html", "summary.json"]
-    assert files_in(tmp_path) == left
+    assert files_in(tmp_path) == [lock.NAME, *left]
+
+
+def test_a_folder_in_use_is_not_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "PATIENCE_SECONDS", 0)
+    with lock.locked(tmp_path), pytest.raises(InputError, match="in use"):
+        cell_result_of((3, 4)).write(tmp_path)
+    assert not (tmp_path / "summary.json").exists()
+
+
+def test_only_the_first_rank_writes(tmp_path, monkeypatch):
+    monkeypatch.setenv("PMI_SIZE", "2")
+    for rank in "01":
+        monkeypatch.setenv("PMI_RANK", rank)
+        cell_result_of((3, 4)).write(tmp_path / rank, fields=False)
+    assert [folder.name for folder in tmp_path.iterdir()] == ["0"]
 
 
 def test_a_cell_that_failed_at_once_is_written(tmp_path):

@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from fe2fft.errors import InputError
+from fe2fft.io.lock import locked
 
 LIST = "fe2fft-files.txt"
 _LIST_HEADER = "# format 1: the files that fe2fft wrote here, and that overwriting removes\n"
@@ -156,6 +157,14 @@ def claim_folder(path: PathLike, *, overwrite: bool = False, resume: bool = Fals
     if not resume:
         folder.clear()
     return folder
+
+
+@contextmanager
+def claimed(path: PathLike, *, overwrite: bool = False) -> Iterator[Folder]:
+    """The folder, cleared for writing and locked against other processes."""
+    check_folder(path, overwrite=overwrite)
+    with locked(Path(path).expanduser()):
+        yield claim_folder(path, overwrite=overwrite)
 
 
 def holds_the_same(path: PathLike, summary: Mapping[str, Any]) -> bool:
