@@ -62,7 +62,7 @@ def solve(
         stack.enter_context(team.together())
         if on_step is not None and not callable(on_step):
             raise InputError(f"on_step must be a function of (done, total), not {on_step!r}")
-        options = Options(out, resume, overwrite, checkpoint_seconds, fields)
+        options = Options(out, resume, overwrite, checkpoint_seconds, fields, returned=True)
         job = Job.checked(structure, material, steps, load_factors)
         materials, factors = job.materials.values(), job.load_factors
         warn_of_slips(materials, structure=structure, load_factors=factors, aloud=team.root)
@@ -82,6 +82,8 @@ class Options:
     checkpoint_seconds: float = 300
     fields: bool = True
     started: float = field(default_factory=time.perf_counter)
+    returned: bool = False
+    """Whether the caller wants the result itself, and not only its files."""
 
     def __post_init__(self) -> None:
         number("checkpoint_seconds", self.checkpoint_seconds, least=0)
@@ -249,6 +251,10 @@ class Run:
         """The result of the run that the folder holds, which stays as it is."""
         steps = folder.claim(self.job.materials, self.options.fields)
         result = self._result(steps, "completed", summary["seconds"])
+        if self.options.returned and self.accuracy.probes:
+            simulation = Simulation(self.job, self.team)
+            folder.restore(simulation, steps)
+            self.accuracy.zoom(simulation, result)
         result.ranks, result.settings = summary["ranks"], summary["settings"]
         result.error, result.warnings = summary["error"], summary["warnings"]
         result.extra = {key: summary[key] for key in summary.keys() - result.summary().keys()}

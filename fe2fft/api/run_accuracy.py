@@ -51,7 +51,8 @@ class RunAccuracy:
         self._largest = -1.0
         self._measurement = Measurement()
         self._refinements = 0
-        self._probes = self._zoomed_probes()
+        self.probes = self._zoomed_probes()
+        """The point of each probe that asks for the fields of its cell."""
 
     def recall(self, resume: bool) -> None:
         """Take up the solvers of the run that is resumed, if it got as far as sizing them."""
@@ -155,7 +156,7 @@ class RunAccuracy:
         """Enter the fields of the cells at the probes that ask for them."""
         analysis = self._job.discretisation.structure.analysis
         for share in self.shares if simulation.steps else ():
-            probes = {name: at for name, at in self._probes.items() if at in share.members}
+            probes = {name: at for name, at in self.probes.items() if at in share.members}
             if not probes:
                 continue
             strain = simulation.points.history(np.array(list(probes.values())))

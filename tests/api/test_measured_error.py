@@ -146,6 +146,8 @@ def test_a_probe_zooms_into_the_full_solution_at_its_place(tmp_path, analysis):
     assert zoom["hole"].stress == pytest.approx(expected.stress, abs=1e-5)
     assert zoom["hole"].plastic_strain == pytest.approx(expected.plastic_strain, abs=1e-4)
     assert {path.name for path in (tmp_path / "probes").iterdir()} == {"hole.vti", "hole.png"}
+    again = ff.solve(structure, coarse(verify=0), steps=2, out=tmp_path, resume=True)
+    assert again.micro_fields["hole"].stress == pytest.approx(zoom["hole"].stress, abs=1e-9)
 
 
 def test_a_recovery_is_shown_beside_the_zoom():
