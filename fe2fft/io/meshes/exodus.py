@@ -131,9 +131,9 @@ def _opened(path: Path) -> Iterator[_Variables]:
         with netcdf_file(io.BytesIO(contents(path))) as file:
             yield _Variables(file.variables, lambda variable: variable.data)
     elif magic == b"\x89HDF":
-        import h5py
+        from fe2fft.io.hdf5_access import opened
 
-        with h5py.File(path, "r", locking=False) as file:
+        with opened(path) as file:
             yield _Variables(file, dataset, lambda variable, name: variable.attrs[name])
     elif magic == b"CDF\5":
         netcdf = optional("netCDF4", "Exodus with 64-bit data (CDF-5)")

@@ -66,6 +66,9 @@ def optional(module: str, purpose: str) -> ModuleType:
 
 def dataset(source: Any) -> Array:
     """The values of an HDF5 dataset, unless it claims more than the file can hold."""
+    from fe2fft.io.hdf5_access import require_within_reach  # the other formats do without h5py
+
+    require_within_reach(source.name, source)
     within_limit("numbers in one array", source.size)
     stored = min(source.id.get_storage_size(), source.file.id.get_filesize())
     if source.nbytes > 2**20 + DEFLATE_RATIO * stored:

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 
 from fe2fft.errors import InputError
+from fe2fft.io.hdf5_access import opened
 from fe2fft.io.meshes.cell_types import CELL_TYPES, mirror, size
 from fe2fft.io.meshes.draft import Draft, groups, refuse_unusable
 from fe2fft.io.meshes.files import dataset, within_limit
@@ -27,7 +28,7 @@ _NAME_LENGTH = 80
 
 
 def read(path: Path) -> Draft:
-    with h5py.File(path, "r", locking=False) as file:
+    with opened(path) as file:
         meshes = list(file.get("ENS_MAA", ()))
         if len(meshes) != 1:
             raise InputError(

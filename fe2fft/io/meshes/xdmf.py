@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from fe2fft.errors import InputError
+from fe2fft.io.hdf5_access import opened
 from fe2fft.io.meshes.cell_types import CELL_TYPES, size, with_size
 from fe2fft.io.meshes.cleaning import warn
 from fe2fft.io.meshes.draft import Draft, groups, refuse_unusable, rows
@@ -111,7 +112,7 @@ class _File:
             values = numbers(text.encode())
         elif storage == "hdf":
             name, inside = re.split(r"(?<=..):", text, maxsplit=1)  # not at a Windows drive
-            with h5py.File(beside(self.path, name), "r", locking=False) as heavy:
+            with opened(beside(self.path, name)) as heavy:
                 if not isinstance(heavy.get(inside), h5py.Dataset):
                     raise InputError(f"{name} has no dataset {inside!r}")
                 values = dataset(heavy[inside])

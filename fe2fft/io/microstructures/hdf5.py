@@ -11,13 +11,14 @@ import numpy as np
 
 from fe2fft.errors import InputError
 from fe2fft.io.decoding import shortfall
+from fe2fft.io.hdf5_access import opened, require_within_reach
 from fe2fft.io.microstructures.stored import Region, Stored, Voxels
 
 _SMALL = 2**24
 
 
 def arrays(path: Path, files: ExitStack) -> list[Stored]:
-    file = files.enter_context(_opened(path))
+    file = files.enter_context(opened(path))
     is_dream3d = "FileVersion" in file.attrs and (
         "DataContainers" in file or "DataStructure" in file
     )
@@ -33,20 +34,18 @@ def arrays(path: Path, files: ExitStack) -> list[Stored]:
                 found.append(replace(stored, minor=True) if item.id in seen else stored)
                 seen.add(item.id)
 
+    outside: list[str] = []
+
     def visit_link(name: str | bytes, link: object) -> None:
-        if not isinstance(link, h5py.ExternalLink):
+        if isinstance(link, h5py.ExternalLink):
+            outside.append(f"{_text(name)} is a link to {link.filename}")
+        else:
             visit(name, file.get(name))
 
     file.visititems_links(visit_link)
+    if outside and not found:
+        raise InputError(f"it holds no array of its own: {outside[0]}; give that file instead")
     return found
-
-
-def _opened(path: Path) -> h5py.File:
-    """Without a lock, which cluster file systems refuse, unless this process holds one already."""
-    try:
-        return h5py.File(path, "r", locking=False)
-    except OSError:
-        return h5py.File(path, "r")
 
 
 def _text(value: object) -> str:
@@ -72,7 +71,8 @@ def _stored(name: str, dataset: h5py.Dataset, is_dream3d: bool) -> Stored:
         shape, spacing, minor = cells, edges, False
 
     def load(region: Region) -> Voxels:
-        _check_written(name, dataset)
+        require_within_reach(name, dataset)
+        _check_written(dataset)
         if shape != lengths[::step]:
             return Voxels(dataset[()].reshape(shape, order="F")[region])
         values = dataset[(*region[::step], *[0] * (dataset.ndim - len(lengths)))]
@@ -95,10 +95,8 @@ def _image_geometry(group: h5py.Group) -> tuple[tuple[int, ...], Sequence[float]
     return tuple(int(n) for n in cells), edges
 
 
-def _check_written(name: str, dataset: h5py.Dataset) -> None:
+def _check_written(dataset: h5py.Dataset) -> None:
     """HDF5 answers with a fill value for all that was never written, however much that is."""
-    if dataset.external or dataset.is_virtual:
-        raise InputError(f"the data of {name} lie in other files; copy them into this one")
     if dataset.chunks is None:
         held = min(dataset.id.get_storage_size(), dataset.file.id.get_filesize())
         if held < dataset.size * dataset.id.get_type().get_size():
@@ -107,10 +105,3 @@ def _check_written(name: str, dataset: h5py.Dataset) -> None:
     held = dataset.id.get_num_chunks() * math.prod(dataset.chunks)
     if not held or dataset.size > max(_SMALL, 100 * held):
         raise shortfall(dataset.size, held, "voxels")
-    filters = dataset.id.get_create_plist()
-    for code, _, _, label in map(filters.get_filter, range(filters.get_nfilters())):
-        if not h5py.h5z.filter_avail(code):
-            raise InputError(
-                f"{name} is compressed by the plugin {_text(label) or code}; "
-                "repack it with `h5repack -f GZIP=4`"
-            )
