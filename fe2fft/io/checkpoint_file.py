@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 
@@ -90,7 +90,8 @@ def replacing(path: Path, kind: Kind = CHECKPOINT, writer: str = "") -> Iterator
 @contextmanager
 def reading(path: Path, kind: Kind = CHECKPOINT) -> Iterator[h5py.File]:
     try:
-        stream = io.FileIO(path)
+        # Buffered, as h5py overlooks that a raw read ends after 2 GiB.
+        stream = io.BufferedReader(io.FileIO(path))
     except OSError as error:
         raise InputError(f"cannot read the {kind.name} {path}: {error.strerror}") from None
     with stream:
@@ -111,7 +112,7 @@ def reading(path: Path, kind: Kind = CHECKPOINT) -> Iterator[h5py.File]:
             yield file
 
 
-def _checksum(stream: io.FileIO) -> int:
+def _checksum(stream: BinaryIO) -> int:
     stream.seek(_USER_BLOCK)
     total = 0
     while block := stream.read(2**18):
