@@ -25,7 +25,10 @@ from fe2fft.errors import ConvergenceError, Error, Stopped
 
 T = TypeVar("T")
 
-_FAILED, _BUSY, _LEFT = range(3)
+_ANSWERS = np.arange(4)
+_FAILED, _BUSY, _LEFT, _LARGE = range(4)
+_MOST_BYTES = 2**30
+"""Libraries before MPI 4, such as Open MPI 5, refuse a message of 2 GiB."""
 _UNSHAREABLE = object()
 _SPIN_SECONDS = 2e-4
 _LONGEST_NAP = 1e-3
@@ -47,7 +50,7 @@ class Team:
         """Seconds that this rank has waited for others."""
         self._parent = os.getppid()
         self._call: Any = None
-        self._answer, self._totals = np.zeros((2, 3), dtype=np.intc)
+        self._answer, self._totals = np.zeros((2, len(_ANSWERS)), dtype=np.intc)
 
     @contextmanager
     def together(self, *, stoppable: bool = False) -> Iterator[None]:
@@ -94,19 +97,19 @@ class Team:
         """Rank 0's value."""
         if not self.comm:
             return value
-        data = self.comm.bcast(self._packed(value if self.root else None))
+        data = self._carried("bcast", value if self.root else None)
         return value if self.root else pickle.loads(data)
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value on rank 0, and an empty list on the others."""
         if not self.comm:
             return [value]
-        return [pickle.loads(data) for data in self.comm.gather(self._packed(value)) or ()]
+        return [pickle.loads(data) for data in self._carried("gather", value) or ()]
 
     def allgather(self, value: T) -> list[T]:
         if not self.comm:
             return [value]
-        return [pickle.loads(data) for data in self.comm.allgather(self._packed(value))]
+        return [pickle.loads(data) for data in self._carried("allgather", value)]
 
     def scatter(self, values: Sequence[T] | None) -> T:
         """This rank's entry of rank 0's `values`."""
@@ -132,11 +135,16 @@ class Team:
         """The machine of each rank."""
         return self.allgather(socket.gethostname())
 
-    def _packed(self, value: object) -> bytes:
+    def _carried(self, operation: str, value: object) -> Any:
         """Pickle before the roll call, where failing to can still be reported."""
         data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-        self._meet()
-        return data
+        senders = 1 if operation == "bcast" else self.size
+        self._meet(status=_LARGE if len(data) * senders > _MOST_BYTES else None)
+        if not self._totals[_LARGE]:
+            return getattr(self.comm, operation)(data)
+        from mpi4py.util import pkl5
+
+        return getattr(pkl5.Intracomm(self.comm), operation)(data)
 
     def _look_up(self) -> None:
         if signals.requested_stop():
@@ -154,10 +162,16 @@ class Team:
 
     def _answer_call(self, status: int | None) -> None:
         _guard_exit(self.comm)
-        self._answer[:] = np.arange(3) == status
+        self._answer[:] = status == _ANSWERS
         self._call = self.comm.Iallreduce(self._answer, self._totals)
 
-    def _meet(self, error: BaseException | None = None, *, stoppable: bool = False) -> None:
+    def _meet(
+        self,
+        error: BaseException | None = None,
+        *,
+        stoppable: bool = False,
+        status: int | None = None,
+    ) -> None:
         """Wait until every rank is here or one has failed, and raise in that case."""
         start = time.perf_counter()
         while True:
@@ -166,7 +180,7 @@ class Team:
             if not self.comm:
                 break
             if self._call is None:
-                self._answer_call(None if error is None else _FAILED)
+                self._answer_call(status if error is None else _FAILED)
             try:
                 _wait([self._call])
             except BaseException as interrupt:  # such as Ctrl-C: the ranks are now out of step
@@ -259,8 +273,8 @@ def _leave() -> None:
     from mpi4py import MPI
 
     if not MPI.Is_finalized():
-        answer = (np.arange(3) == _LEFT).astype(np.intc)
-        totals = np.zeros((len(_watched), 3), dtype=np.intc)
+        answer = (_ANSWERS == _LEFT).astype(np.intc)
+        totals = np.zeros((len(_watched), len(_ANSWERS)), dtype=np.intc)
         pairs = zip(_watched, totals, strict=True)
         _wait([comm.Iallreduce(answer, total) for comm, total in pairs if comm])
     _watched.clear()

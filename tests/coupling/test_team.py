@@ -175,3 +175,18 @@ def test_a_signal_interrupts_a_long_computation_and_the_handlers_are_put_back():
     assert [signal.getsignal(number) for number in numbers] == before
     with stop_on_signals(), Team().together(stoppable=True):
         pass
+
+
+def large_messages():
+    from fe2fft.coupling import team as module
+
+    module._MOST_BYTES = 1000
+    team = Team()
+    text = "x" * (2000 if team.root else 1)
+    return team.bcast(text), team.gather(text), team.allgather(text), team.allgather(team.rank)
+
+
+def test_all_ranks_take_the_way_for_large_messages_if_one_must():
+    long = "x" * 2000
+    both = [long, "x"]
+    assert on_ranks(2, large_messages) == [(long, both, both, [0, 1]), (long, [], both, [0, 1])]
