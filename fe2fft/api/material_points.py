@@ -150,6 +150,9 @@ class MaterialPoints:
         from fe2fft.io.checkpoint import Header, write_checkpoint
 
         with self._team.together():
+            for name in arrays:
+                if "/" in name or name in ("", "."):  # HDF5 takes those for paths
+                    raise InputError(f"{name!r} cannot name an array: use a word without a slash")
             header = Header(self._describe(), {"user": _numeric(arrays)})
             header.arrays |= packed_solvers(self._shares_of(self._materials))
             write_checkpoint(_path(path), self._points, header)

@@ -175,3 +175,9 @@ def test_the_example_gives_the_same_alone_and_on_two_ranks(tmp_path):
     assert len(forces) == 5
     assert forces[3] < forces[4] < 0.9 * 5 * forces[0]
     assert plastic_strain > 0
+
+
+def test_an_array_whose_name_would_not_load_again_is_not_saved(tmp_path):
+    points = ff.MaterialPoints(ELASTIC, basis_of())
+    with pytest.raises(ff.InputError, match="'force/top' cannot name an array"):
+        points.save(tmp_path / "state.h5", **{"force/top": [1.0]})
