@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fe2fft.api.micro_fields import MicroFields
-from fe2fft.coupling.launcher import launched_rank
 from fe2fft.errors import InputError
 from fe2fft.io.output import account, cells
 from fe2fft.io.output.folder import Folder, PathLike, claimed, holds_the_same
@@ -89,10 +88,7 @@ class CellResult:
         """Write the summary, history, pictures and report; with `fields`, those of the voxels.
 
         Earlier results need `overwrite`, unless they are of this very problem.
-        Under MPI the first rank writes and the others return at once.
         """
-        if launched_rank():
-            return
         overwrite = overwrite or holds_the_same(folder, self.summary())
         with claimed(folder, overwrite=overwrite) as place:
             self._write(place, fields)

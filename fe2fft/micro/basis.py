@@ -5,12 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from fe2fft.micro.kernels import modes, points, stencil
+from fe2fft.micro.kernels import modes, pairs, points, stencil
 from fe2fft.micro.kernels.loop import FFT, GREEN
 from fe2fft.micro.problem import Problem
 from fe2fft.micro.threads import clear, runner
-from fe2fft.micro.transforms import Plan, Transform, field_buffer
+from fe2fft.micro.transforms import (
+    PairedTransform,
+    Plan,
+    Transform,
+    field_buffer,
+    whole_spectrum_places,
+)
 from fe2fft.tensors import Array
+
+_MOST_PAIRED_CELLS = 4096
 
 
 class Basis:
@@ -39,9 +47,17 @@ class Basis:
         self.kept = self.spectrum
         if not problem.whole:
             self.kept = np.zeros((max(self.transformed) + 1, self.entries), field.dtype)
-        self.plans = Transform(
-            real, self.spectrum, self.transformed, problem.grid, problem.width, threads
-        )
+        self.plans: Transform | PairedTransform
+        self.pairs = None
+        if spectral and not problem.whole and problem.cells <= _MOST_PAIRED_CELLS:
+            self.plans = plans = PairedTransform(components // 2, problem.grid, field.dtype)
+            places = whole_spectrum_places(problem.index, problem.grid)
+            self.pairs = (*places, plans.waves, plans.values)
+        else:
+            layout = (self.transformed, problem.grid, problem.width)
+            self.plans = Transform(real, self.spectrum, *layout, threads)
+        self.scattered = 0 if problem.whole or self.pairs else problem.spectrum_length
+        """The length of the spectrum into which the kept frequencies go, if they must."""
         self.points = field[:components, : len(problem.laws)]
         """The part of `field` that holds the components at the points."""
         self._lines = problem.cells // problem.grid[-1]
@@ -62,10 +78,13 @@ class Basis:
             problem.axes,
             self.strain_rows,
         )
-        if not problem.whole:
-            length = problem.spectrum_length
-            run(modes.scatter, len(rows), rows, problem.index, length, kept, self.spectrum)
+        if self.scattered:
+            run(modes.scatter, len(rows), rows, problem.index, self.scattered, kept, self.spectrum)
+        if self.pairs:
+            pairs.pack(self.pairs, kept, rows)
         self._execute(self.plans.inverse)
+        if self.pairs:
+            pairs.separate(self.pairs[3], field)
         if problem.stencil is not None:
             run(stencil.gradient, self._lines, problem.stencil, field, problem.axes)
         elif len(problem.splits[0]):
@@ -87,8 +106,12 @@ class Basis:
             run(stencil.divergence, self._lines, problem.stencil, field, problem.axes)
         elif len(problem.splits[0]):
             points.merge(problem.splits, kept, field, rows)
+        if self.pairs:
+            pairs.interleave(self.pairs[3], field, rows)
         self._execute(self.plans.forward)
-        if not problem.whole:
+        if self.pairs:
+            pairs.unpack(self.pairs, kept, rows)
+        if self.scattered:
             run(modes.select, len(rows), rows, problem.index, kept, self.spectrum)
         square, along = run(
             *(modes.gather, self.entries, problem.table, kept, scale / problem.cells),

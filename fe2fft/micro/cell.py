@@ -146,11 +146,10 @@ class Cell:
 
     def _loop_arguments(self) -> tuple[Any, ...]:
         problem, basis = self.problem, self.rough
-        length = 0 if problem.whole else problem.spectrum_length
-        fixed = (problem.table, problem.index, length, problem.splits, problem.axes)
+        fixed = (problem.table, problem.index, basis.scattered, problem.splits, problem.axes)
         parts = (
             (*fixed, problem.rows, basis.transformed, problem.coupling, len(self.laws)),
             basis.compiled_parts(),
             (self.moduli.compact, self.residual, self.direction, id(perf_counter), self.seconds),
         )
-        return parts, problem.stencil, basis.strain_rows, self._dense
+        return parts, problem.stencil, basis.strain_rows, basis.pairs, self._dense

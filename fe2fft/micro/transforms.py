@@ -1,11 +1,12 @@
-"""Real-to-complex FFT plans on a buffer that we own."""
+"""FFT plans on buffers that we own."""
 
 import contextlib
 import os
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import platformdirs
@@ -43,20 +44,40 @@ class Transform:
         shape = transform_shape(grid)
         half = (*shape[:-1], shape[-1] // 2 + 1)
         complex_type = np.result_type(real.dtype, np.complex64)
-        _load_wisdom()
-        known = export_wisdom()
         self.inverse: list[Plan] = []
         self.forward: list[Plan] = []
-        for row in rows:
-            values = real[row, : np.prod(shape)].reshape(shape)
-            waves = spectrum[row, : 2 * np.prod(half)].view(complex_type).reshape(half)
-            stages = _stages(values, waves, width, threads)
-            self.inverse += [
-                _planned(stage, "FFTW_BACKWARD", threads) for stage in reversed(stages)
-            ]
-            self.forward[:0] = [_planned(stage, "FFTW_FORWARD", threads) for stage in stages]
-        if sum(map(len, export_wisdom())) > sum(map(len, known)):
-            _save_wisdom()
+        with _wisdom_kept():
+            for row in rows:
+                values = real[row, : np.prod(shape)].reshape(shape)
+                waves = spectrum[row, : 2 * np.prod(half)].view(complex_type).reshape(half)
+                stages = _stages(values, waves, width, threads)
+                self.inverse += [
+                    _planned(stage, "FFTW_BACKWARD", threads) for stage in reversed(stages)
+                ]
+                self.forward[:0] = [_planned(stage, "FFTW_FORWARD", threads) for stage in stages]
+
+
+class PairedTransform:
+    """Complex plans between the rows of `values` and of `waves`, for `kernels.pairs`."""
+
+    def __init__(self, pairs: int, grid: tuple[int, ...], dtype: Any) -> None:
+        shape, complex_type = transform_shape(grid), np.result_type(dtype, np.complex64)
+        length = 2 * int(np.prod(shape))
+        self.values, self.waves = (pyfftw.zeros_aligned((pairs, length), dtype) for _ in range(2))
+        axes = tuple(range(len(shape)))
+        rows = (part.view(complex_type).reshape(-1, *shape) for part in (self.values, self.waves))
+        stages = [[(before, after, axes)] for before, after in zip(*rows, strict=True)]
+        with _wisdom_kept():
+            self.inverse = [_planned(stage, "FFTW_BACKWARD", 1) for stage in stages]
+            self.forward = [_planned(stage, "FFTW_FORWARD", 1) for stage in stages]
+
+
+def whole_spectrum_places(index: Array, grid: tuple[int, ...]) -> tuple[Array, Array]:
+    """For places among the reals of a half spectrum, those of k and of −k in a whole one."""
+    shape = transform_shape(grid)
+    k = np.array(np.unravel_index(index // 2, (*shape[:-1], shape[-1] // 2 + 1)))
+    own, opposite = (np.ravel_multi_index(tuple(s * k), shape, mode="wrap") for s in (1, -1))
+    return 2 * own.astype(np.uint64), 2 * opposite.astype(np.uint64)
 
 
 def _stages(values: Array, waves: Array, width: int, threads: int) -> list[Stage]:
@@ -112,6 +133,15 @@ def import_wisdom(wisdom: Wisdom) -> None:
 def _wisdom_file() -> Path:
     name = f"wisdom-{platform.machine()}-{pyfftw.__version__}"
     return platformdirs.user_cache_path("fe2fft") / name
+
+
+@contextlib.contextmanager
+def _wisdom_kept() -> Iterator[None]:
+    _load_wisdom()
+    known = sum(map(len, export_wisdom()))
+    yield
+    if sum(map(len, export_wisdom())) > known:
+        _save_wisdom()
 
 
 @cache

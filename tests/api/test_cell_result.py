@@ -71,12 +71,12 @@ def test_a_folder_in_use_is_not_written(tmp_path, monkeypatch):
     assert not (tmp_path / "summary.json").exists()
 
 
-def test_only_the_first_rank_writes(tmp_path, monkeypatch):
+def test_each_rank_writes_its_own_cell(tmp_path, monkeypatch):
     monkeypatch.setenv("PMI_SIZE", "2")
     for rank in "01":
         monkeypatch.setenv("PMI_RANK", rank)
         cell_result_of((3, 4)).write(tmp_path / rank, fields=False)
-    assert [folder.name for folder in tmp_path.iterdir()] == ["0"]
+    assert sorted(folder.name for folder in tmp_path.iterdir()) == ["0", "1"]
 
 
 def test_a_cell_that_failed_at_once_is_written(tmp_path):

@@ -197,12 +197,23 @@ def test_an_oriented_cell_equals_the_turned_image():
 def test_skipping_the_empty_lines_of_a_transform_changes_nothing(shape, monkeypatch):
     whole = solved(blobs(shape), pattern="lowpass", fraction=0.05)
     monkeypatch.setattr("fe2fft.micro.transforms._SMALLEST_PRUNED", 0)
+    monkeypatch.setattr("fe2fft.micro.basis._MOST_PAIRED_CELLS", 0)
     pruned = solved(blobs(shape), pattern="lowpass", fraction=0.05)
     assert distance(pruned.fields.stress, whole.fields.stress) < 1e-5
 
 
+@pytest.mark.parametrize("shape", [(16, 20), (6, 7, 8)], ids=str)
+def test_pairing_the_fields_of_a_small_grid_changes_nothing(shape, monkeypatch):
+    load, grid = ff.Load(SPATIAL if len(shape) == 3 else STRAIN), [shape[0], 5, 4][: len(shape)]
+    paired = solved(blobs(shape), loads=load, grid=grid)
+    monkeypatch.setattr("fe2fft.micro.basis._MOST_PAIRED_CELLS", 0)
+    single = solved(blobs(shape), loads=load, grid=grid)
+    assert distance(paired.fields.stress, single.fields.stress) < 1e-5
+
+
 def test_threads_change_nothing(monkeypatch):
     monkeypatch.setattr("fe2fft.micro.threads._CELLS_A_THREAD", 10)
+    monkeypatch.setattr("fe2fft.micro.basis._MOST_PAIRED_CELLS", 0)
     for shape, settings in [((7, 5, 8), {}), ((11, 9), {"fraction": 0.3}), ((12, 9), {"grid": 5})]:
         alone, shared = (solved(blobs(shape), threads=n, **settings) for n in (1, 3))
         assert distance(shared.fields.stress, alone.fields.stress) < 1e-5

@@ -11,6 +11,7 @@ from numba import types
 from fe2fft.compiling import helper, kernel
 from fe2fft.materials.sixes import Rows
 from fe2fft.micro.kernels.modes import add_scaled, gather, scatter, select, spread, turn
+from fe2fft.micro.kernels.pairs import interleave, pack, separate, unpack
 from fe2fft.micro.kernels.points import merge, split, stiffen
 from fe2fft.micro.kernels.stencil import divergence, gradient
 from fe2fft.tensors import Array
@@ -42,6 +43,7 @@ def conjugate_gradients(
     parts: tuple[Any, ...],
     stencil: Any,
     rows: Rows | None,
+    pairs: Any,
     dense: Array | None,
     x: Array,
     rho: float,
@@ -60,8 +62,12 @@ def conjugate_gradients(
         spread(0, entries, table, p, kept, axes, rows)
         if length:
             scatter(0, len(transformed), transformed, index, length, kept, spectrum)
+        if pairs is not None:
+            pack(pairs, kept, strained)
         time = _lap(clock, seconds, GREEN, time)
         _execute(inverse)
+        if pairs is not None:
+            separate(pairs[3], field)
         time = _lap(clock, seconds, FFT, time)
         if stencil is not None:
             gradient(0, stencil[0][0] * stencil[0][1], stencil, field, axes)
@@ -77,8 +83,12 @@ def conjugate_gradients(
         if stencil is not None:
             divergence(0, stencil[0][0] * stencil[0][1], stencil, field, axes)
             time = _lap(clock, seconds, GREEN, time)
+        if pairs is not None:
+            interleave(pairs[3], field, strained)
         _execute(forward)
         time = _lap(clock, seconds, FFT, time)
+        if pairs is not None:
+            unpack(pairs, kept, strained)
         if length:
             select(0, len(transformed), transformed, index, kept, spectrum)
         alpha = rho / curvature
