@@ -26,8 +26,8 @@ from fe2fft.study.deviations import CellAnswer, cell_errors, micro_error, struct
 from fe2fft.tensors import to_mandel
 
 SHORT_SECONDS = 0.25
-REPEATS = 5
-"""A solve that is shorter than SHORT_SECONDS is timed this often, and the median counts."""
+FEWEST_RUNS, MOST_RUNS = 5, 31
+"""A shorter solve is timed for twice that time, within these counts, and the median is taken."""
 
 OnStep = Callable[[int, int], None]
 
@@ -173,7 +173,8 @@ def _on_root(team: Team, work: Callable[[], Entry]) -> Entry:
 def _costs(first: dict[str, float], again: Callable[[], dict[str, float]]) -> dict[str, Any]:
     runs = [first]
     if first["solve"] < SHORT_SECONDS:
-        runs += [again() for _ in range(REPEATS - 1)]
+        count = np.clip(2 * SHORT_SECONDS // max(first["solve"], 1e-6), FEWEST_RUNS, MOST_RUNS)
+        runs += [again() for _ in range(int(count) - 1)]
     median = sorted(runs, key=lambda seconds: seconds["solve"])[len(runs) // 2]
     parts = {f"{part}_seconds": median.get(part) for part in PARTS}
     return parts | {"seconds": median["solve"], "setup_seconds": first["setup"], "runs": len(runs)}

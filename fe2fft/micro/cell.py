@@ -90,7 +90,8 @@ class Cell:
         if not laws.built_in:
             laws.update_users(field, mean, old, new, self.moduli, keep, sums)
         self.seconds[LAW] += perf_counter() - start
-        return sums / self.problem.cells
+        sums /= float(self.problem.cells)
+        return sums
 
     def stiffen(self, rows: tuple[int, ...]) -> float:
         """Multiply `rough.field` by the tangents of the last `stress`; gives ⟨strain : stress⟩."""

@@ -51,17 +51,18 @@ def follow(model: Model, loads: Sequence[Load]) -> Iterator[tuple[States, Respon
     old, strain, stress, done = virgin_states(1), np.zeros(6), np.zeros(6), 0
     for load in loads:
         free = np.isin(np.arange(6), load.free)
-        begin, increment = np.where(free, stress, strain), np.zeros(6)
-        for share in np.arange(1, load.steps + 1) / load.steps:
-            target, done = (1 - share) * begin + share * load.end, done + 1
-            start = np.where(free, strain + increment, target)[None]
+        targets = np.linspace(np.where(free, stress, strain), load.end, load.steps + 1)[1:]
+        increment, controlled = np.zeros(6), bool(load.free)
+        for target in targets:
+            done += 1
             try:
-                if load.free:
+                if controlled:
+                    start = np.where(free, strain + increment, target)[None]
                     control = StressControlled(model, load.free, target)
                     control.refuse_across_void(load.end)
                     response = control.solve(start, old, None, 0.0, strain[None])
                 else:
-                    response = model.respond(start, old)
+                    response = model.respond(target[None], old)
             except ConvergenceError as error:
                 raise ConvergenceError(f"step {done}: {error}") from None
             yield old, response

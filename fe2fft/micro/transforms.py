@@ -64,12 +64,13 @@ class PairedTransform:
         shape, complex_type = transform_shape(grid), np.result_type(dtype, np.complex64)
         length = 2 * int(np.prod(shape))
         self.values, self.waves = (pyfftw.zeros_aligned((pairs, length), dtype) for _ in range(2))
-        axes = tuple(range(len(shape)))
-        rows = (part.view(complex_type).reshape(-1, *shape) for part in (self.values, self.waves))
-        stages = [[(before, after, axes)] for before, after in zip(*rows, strict=True)]
+        before, after = (
+            p.view(complex_type).reshape(-1, *shape) for p in (self.values, self.waves)
+        )
+        stage = [(before, after, tuple(range(1, len(shape) + 1)))]
         with _wisdom_kept():
-            self.inverse = [_planned(stage, "FFTW_BACKWARD", 1) for stage in stages]
-            self.forward = [_planned(stage, "FFTW_FORWARD", 1) for stage in stages]
+            self.inverse = [_planned(stage, "FFTW_BACKWARD", 1)]
+            self.forward = [_planned(stage, "FFTW_FORWARD", 1)]
 
 
 def whole_spectrum_places(index: Array, grid: tuple[int, ...]) -> tuple[Array, Array]:

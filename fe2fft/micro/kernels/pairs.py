@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fe2fft.compiling import kernel
+from fe2fft.compiling import helper, kernel
 from fe2fft.materials.sixes import Rows
 from fe2fft.tensors import Array
 
@@ -50,12 +50,19 @@ def unpack(pairs: tuple[Any, ...], kept: Array, rows: Rows) -> None:
                 u[_TWO * m], u[_TWO * m + _ONE] = half * (a + c), half * (b - d)
 
 
+@helper
+def _separate(z: Array, u: Array, v: Array) -> None:
+    for i in range(np.uint64(len(z) // 2)):
+        u[i], v[i] = z[_TWO * i], z[_TWO * i + _ONE]
+
+
 @kernel
 def separate(values: Array, field: Array) -> None:
-    for pair in range(len(values)):
-        u, v, z = field[2 * pair], field[2 * pair + 1], values[pair]
-        for i in range(np.uint64(len(z) // 2)):
-            u[i], v[i] = z[_TWO * i], z[_TWO * i + _ONE]
+    # Written out: in a loop over the pairs, the compiler takes the rows to overlap.
+    _separate(values[0], field[0], field[1])
+    _separate(values[1], field[2], field[3])
+    if len(values) == 3:
+        _separate(values[2], field[4], field[5])
 
 
 @kernel
