@@ -113,7 +113,7 @@ def prepare(labels, job):
         )
         return a, count
 
-    combine = jax.jit(moved)
+    combine, slope = jax.jit(moved), jax.jit(dot)
     zero = [jnp.zeros(labels.shape, complex)] * dim
     blank = jnp.zeros(labels.shape, float)
     virgin = None if elastic else ([blank] * len(increment), blank)
@@ -127,10 +127,11 @@ def prepare(labels, job):
             reduction = max(1e-5 if elastic else FORCING, 0.7 * job["tolerance"] / residual)
             step, count = newton_step(*state[1:3], n, reduction)
             iterations += int(count)
+            descent = float(slope(state[1], step))
             for length in 0.5 ** np.arange(8):
                 trial = combine(a, -float(length), step)
                 state = evaluate(trial, mean, history, material, n)
-                if float(state[0]) < 3 * residual:
+                if -float(slope(state[1], step)) <= 0.4 * descent:
                     break
             a = trial
         raise RuntimeError("Newton's method did not converge")
@@ -149,5 +150,5 @@ def prepare(labels, job):
     # One call of each compiled function, with the types of the solve, keeps compilation untimed.
     state = evaluate(zero, increment, virgin, material, n)
     step, _ = newton_step(*state[1:3], n, 1.0)
-    jax.block_until_ready([combine(zero, 1.0, step), combine(zero, 1.0, zero)])
+    jax.block_until_ready([combine(zero, 1.0, step), combine(zero, 1.0, zero), slope(step, step)])
     return solve
