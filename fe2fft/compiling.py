@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 # NaN and infinity stay meaningful in a sum that leaves a kernel; no kernel branches on them.
@@ -32,9 +33,9 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     import numba
 
     _listen()
-    options = _OPTIONS | options
+    options = _OPTIONS | {"no_cfunc_wrapper": True} | options
     # numba's cache sees edits to the kernel's own file only; its name must tell of the others.
-    if others := _files_called(function, set()) - {function.__code__.co_filename}:
+    if others := _files_called(function.__globals__, set()) - {function.__code__.co_filename}:
         function.__qualname__ += f"_{_checksum(frozenset(others)):x}"
     compiled = numba.njit(**options)(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
@@ -49,6 +50,50 @@ def helper(function: Callable[..., Any]) -> Any:
     flags = ("no_cpython_wrapper", "no_cfunc_wrapper", "forceinline")
     options: dict[str, Any] = _OPTIONS | dict.fromkeys(flags, True)
     return numba.njit(**options)(function)
+
+
+def instructions(define: Callable[..., Any]) -> Any:
+    """numba's `intrinsic`: `define` gives a signature, and a function that writes LLVM code."""
+    from numba.extending import intrinsic
+
+    return intrinsic(define)
+
+
+def stack_array(rows: int, columns: int) -> Callable[[], Any]:
+    """For a kernel, which cannot allocate: a function that gives a small array on its stack."""
+    from llvmlite import ir
+    from numba import types
+    from numba.core import cgutils
+    from numba.np.arrayobj import populate_array
+
+    kind = types.float64[:, ::1]
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        data = cgutils.alloca_once(builder, ir.DoubleType(), size=rows * columns)
+        data.align = 64
+        array = context.make_array(kind)(context, builder)
+        shape, strides = (
+            [context.get_constant(types.intp, n) for n in pair]
+            for pair in ((rows, columns), (8 * columns, 8))
+        )
+        populate_array(array, data, shape, strides, 8, None)
+        return array._getvalue()
+
+    return instructions(lambda _: (kind(), generate))
+
+
+def c_function(function: Callable[..., Any], signature: Any, sources: Path) -> Any:
+    """Compile `function` now, or load it. It has an `address`, and `ctypes` to call from Python.
+
+    The cached code is dropped when a file in the folder `sources` changes.
+    """
+    from numba.core.ccallback import CFunc
+
+    function.__qualname__ += f"_{_checksum(frozenset(map(str, sources.glob('*.py')))):x}"
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, {"_nrt": False})
+    _keep_on_disk(compiled)
+    compiled.compile()
+    return compiled
 
 
 def _keep_on_disk(compiled: Any) -> None:
@@ -84,14 +129,21 @@ def _private_folder() -> Path:
     return folder
 
 
-def _files_called(function: Any, files: set[str]) -> set[str]:
-    """Add the file of `function`, and those of the compiled functions that its module imports."""
-    files.add(function.__code__.co_filename)
-    for value in list(function.__globals__.values()):
-        callee = getattr(value, "py_func", None) if callable(value) else None
-        if callee is not None and callee.__code__.co_filename not in files:
-            _files_called(callee, files)
+def _files_called(scope: dict[str, Any], files: set[str]) -> set[str]:
+    """Add the file of a module's `scope`, and those of the kernels that it imports, alone or
+    with their module."""
+    files.add(scope.get("__file__", ""))
+    for value in list(scope.values()):
+        inner = vars(value) if isinstance(value, ModuleType) and _is_ours(value) else None
+        if callable(value) and hasattr(value, "py_func"):
+            inner = value.py_func.__globals__
+        if inner is not None and inner.get("__file__", "") not in files:
+            _files_called(inner, files)
     return files
+
+
+def _is_ours(module: ModuleType) -> bool:
+    return module.__name__.startswith(f"{__package__}.")
 
 
 @cache

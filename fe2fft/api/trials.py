@@ -25,9 +25,9 @@ from fe2fft.study.costs import PARTS
 from fe2fft.study.deviations import CellAnswer, cell_errors, micro_error, structure_errors
 from fe2fft.tensors import to_mandel
 
-SHORT_SECONDS = 0.25
-FEWEST_RUNS, MOST_RUNS = 5, 31
-"""A shorter solve is timed for twice that time, within these counts, and the median is taken."""
+SHORT_SECONDS = 2.0
+FEWEST_RUNS, MOST_RUNS = 3, 61
+"""A shorter solve is timed for half that time, within these counts, and the median is taken."""
 
 OnStep = Callable[[int, int], None]
 
@@ -173,8 +173,8 @@ def _on_root(team: Team, work: Callable[[], Entry]) -> Entry:
 def _costs(first: dict[str, float], again: Callable[[], dict[str, float]]) -> dict[str, Any]:
     runs = [first]
     if first["solve"] < SHORT_SECONDS:
-        count = np.clip(2 * SHORT_SECONDS // max(first["solve"], 1e-6), FEWEST_RUNS, MOST_RUNS)
-        runs += [again() for _ in range(int(count) - 1)]
+        count = np.clip(SHORT_SECONDS / 2 // max(first["solve"], 1e-6), FEWEST_RUNS, MOST_RUNS)
+        runs += [again() for _ in range(int(count) // 2 * 2)]
     median = sorted(runs, key=lambda seconds: seconds["solve"])[len(runs) // 2]
     parts = {f"{part}_seconds": median.get(part) for part in PARTS}
     return parts | {"seconds": median["solve"], "setup_seconds": first["setup"], "runs": len(runs)}

@@ -1,17 +1,30 @@
 """The built-in laws, compiled. Their `rows`, as in `sixes`, are 4 in 2D and 6 in 3D."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fe2fft.compiling import helper, kernel
+from fe2fft.compiling import helper, kernel, stack_array
 from fe2fft.materials.sixes import Rows, Six, contract, load, mix, store
 from fe2fft.tensors import Array
+
+Sums = Sequence[float]
+"""Over the points, weighted: of the stress (6), of its square and of the plastic strain."""
 
 # The columns of a phase's constants, and the values of KIND.
 KIND, LAM, MU, YIELD, KINEMATIC, FIRST, SECOND, THIRD = range(8)
 EXTERNAL, ISOTROPIC, ANISOTROPIC, LINEAR, VOCE, POWER, TABLE = range(7)
+
+# Points are taken in blocks, with a row for each quantity, so that the arithmetic vectorises.
+_BLOCK = 64
+_WEIGHT, _LAM, _MU, _KINEMATIC, _SLOPE, _YIELD, _TRIAL, _STEP, _P = range(9)
+_PLASTIC, _FIELD, _MODULI = 9, 15, 21
+_new_block = stack_array(_MODULI + 9, _BLOCK)
+_ONE, _ZERO = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+_ALL = tuple(range(6))
+_NEVER = 1e300  # the yield stress of an elastic law
 
 
 @helper
@@ -40,10 +53,6 @@ def _plastic_increment(
 ) -> tuple[float, float]:
     """Δp with trial − (3μ + H_kin) Δp = yield stress(p + Δp), and the hardening slope there."""
     spring = 3 * constants[law, MU] + constants[law, KINEMATIC]
-    if constants[law, KIND] == LINEAR:
-        slope = constants[law, FIRST]
-        excess = trial - constants[law, YIELD] - slope * p
-        return (excess / (spring + slope) if excess > 1e-13 * trial else 0.0), slope
     stress, slope = _yield_stress(constants, law, curves, p)
     if trial - stress <= 1e-13 * trial:
         return 0.0, slope
@@ -76,6 +85,88 @@ def _write(values: Array, at: Any, x: Six, rows: Rows) -> None:
         values[at + np.uint64(component)] = x[component]
 
 
+@helper
+def _collect(block: Array, first: Any, count: Any, table: Any, old: Array) -> int:
+    """Each point's constants and history. Returns a bit for each KIND that occurs."""
+    phase, weights, slots, constants, _, _, _, rows = table
+    kinds, k, one = 0, np.uint64(0), np.uint64(1)
+    for row in range(1 + len(rows)):
+        for j in range(count):
+            block[_P + row, j] = 0.0
+    while k < count:  # a run of points with the same law at a time
+        law = phase[first + k]
+        kind, lam, mu, limit, kinematic, slope = _read(constants[law], np.uint64(0), _ALL)
+        kinds |= 1 << int(kind)
+        limit = limit if kind >= LINEAR else _NEVER
+        remembers = kind >= LINEAR and old.size > 0
+        at = np.uint64(slots[first + k] * (len(rows) + 1) if remembers else 0)
+        while k < count and phase[first + k] == law:
+            block[_LAM, k], block[_MU, k], block[_YIELD, k] = lam, mu, limit
+            block[_KINEMATIC, k], block[_SLOPE, k] = kinematic, slope
+            if remembers:
+                block[_P, k] = old[at]
+                store(block[_PLASTIC:], k, _read(old, at + one, rows), rows)
+                at += np.uint64(len(rows) + 1)
+            k += one
+    for j in range(count):
+        block[_WEIGHT, j] = weights[first + j] if weights.size else 1.0
+    return kinds
+
+
+@helper
+def _relative_stress(block: Array, k: Any, rows: Rows) -> Six:
+    """The trial stress's deviator less the back stress."""
+    strain, mu = load(block[_FIELD:], k, rows), block[_MU, k]
+    deviator = mix(1.0, strain, -(strain[0] + strain[1] + strain[2]) / 3, _ONE)
+    spring = 2 * mu + 2 / 3 * block[_KINEMATIC, k]
+    return mix(2 * mu, deviator, -spring, load(block[_PLASTIC:], k, rows))
+
+
+@helper
+def _try_elastic(block: Array, count: Any, rows: Rows) -> None:
+    """The trial von Mises stress, and Δp under linear hardening."""
+    for k in range(count):
+        relative = _relative_stress(block, k, rows)
+        trial = math.sqrt(1.5 * contract(relative, relative))
+        excess = trial - block[_YIELD, k] - block[_SLOPE, k] * block[_P, k]
+        spring = 3 * block[_MU, k] + block[_KINEMATIC, k] + block[_SLOPE, k]
+        block[_TRIAL, k] = trial
+        block[_STEP, k] = excess / spring if excess > 1e-13 * trial else 0.0
+
+
+@helper
+def _return_to_yield(block: Array, count: Any, modulus: float, rows: Rows) -> None:
+    """The new history, and the tangent."""
+    for k in range(count):
+        mu, step = block[_MU, k], block[_STEP, k]
+        per_trial = 1 / block[_TRIAL, k] if step > 0 else 0.0
+        direction = mix(math.sqrt(1.5) * per_trial, _relative_stress(block, k, rows), 0.0, _ZERO)
+        plastic = mix(1.0, load(block[_PLASTIC:], k, rows), math.sqrt(1.5) * step, direction)
+        store(block[_PLASTIC:], k, plastic, rows)
+        block[_P, k] += step
+        lost, spring = 3 * mu * step * per_trial, 3 * mu + block[_KINEMATIC, k] + block[_SLOPE, k]
+        softer, scale = 3 * mu / spring - lost if step > 0 else 0.0, block[_WEIGHT, k] / modulus
+        block[_MODULI, k] = scale * (block[_LAM, k] + 2 / 3 * mu * lost)
+        block[_MODULI + 1, k] = scale * 2 * mu * (1 - lost)
+        block[_MODULI + 2, k] = scale * 2 * mu * softer
+        store(block[_MODULI + 3 :], k, direction, rows)
+
+
+@helper
+def _add_stress(block: Array, k: Any, stress: Six, sums: Any, rows: Rows) -> Any:
+    weight, (total, square, flowed) = block[_WEIGHT, k], sums
+    store(block[_FIELD:], k, mix(weight, stress, 0.0, _ZERO), rows)
+    square += weight * contract(stress, stress)
+    return mix(1.0, total, weight, stress), square, flowed + weight * block[_P, k]
+
+
+@helper
+def _copy_out(source: Array, target: Array, first: Any, count: Any, rows: int) -> None:
+    for row in range(rows):
+        for k in range(count):
+            target[row, first + k] = source[row, k]
+
+
 @kernel
 def update_stress(
     start: int,
@@ -87,60 +178,52 @@ def update_stress(
     new: Array,
     moduli: Array,
     keep: bool,
-    sums: Array,
-) -> None:
+) -> Sums:
     """Replace the strain `field + mean` by the stress times each point's weight.
 
     With `keep`, also write the new history and the tangent λ 1⊗1 + 2μ I − γ ξ⊗ξ of the plastic
     points, as the rows λ, 2μ, γ, ξ of `moduli`, weighted and in units of the table's modulus.
-    `sums` receives the weighted sums of the stress, of its square and of the plastic strain.
     An empty `old` is the virgin state.
     """
-    phase, weights, slots, constants, curves, matrices, modulus, rows = table
-    one, zero = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    average, total, square, flowed = _read(mean, np.uint64(0), rows), zero, 0.0, 0.0
-    per_modulus, directions = 1 / modulus, moduli[3:]
-    for i in range(np.uint64(start), np.uint64(stop)):
-        law = np.uint64(phase[i])
-        kind, lam, mu = constants[law, KIND], constants[law, LAM], constants[law, MU]
-        if kind == EXTERNAL:
-            continue
-        weight = weights[i] if weights.size else 1.0
-        strain = mix(1.0, load(field, i, rows), 1.0, average)
-        trace = strain[0] + strain[1] + strain[2]
-        stress = mix(2 * mu, strain, lam * trace, one)
-        if kind == ANISOTROPIC:
-            for row in range(len(rows)):
-                field[row, i] = contract(_read(matrices[law, row], np.uint64(0), rows), strain)
-            stress = load(field, i, rows)
-        elif kind >= LINEAR:
-            at = np.uint64(slots[i] * (len(rows) + 1))
-            p, plastic = (old[at], _read(old, at + np.uint64(1), rows)) if old.size else (0.0, zero)
-            kinematic = constants[law, KINEMATIC]
-            deviator = mix(1.0, strain, -trace / 3, one)
-            relative = mix(2 * mu, deviator, -2 * mu - 2 / 3 * kinematic, plastic)
-            trial = math.sqrt(1.5 * contract(relative, relative))
-            step, slope = _plastic_increment(constants, law, curves, p, trial)
-            direction, lost, softer = zero, 0.0, 0.0
-            if step > 0:
-                direction = mix(math.sqrt(1.5) / trial, relative, 0.0, zero)
-                plastic = mix(1.0, plastic, math.sqrt(1.5) * step, direction)
-                lost = 3 * mu * step / trial
-                softer = 3 * mu / (3 * mu + slope + kinematic) - lost
-            stress = mix(1.0, stress, -2 * mu, plastic)
-            flowed += weight * (p + step)
-            if keep:
-                new[at] = p + step
-                _write(new, at + np.uint64(1), plastic, rows)
-                scale = weight * per_modulus
-                moduli[0, i] = scale * (lam + 2 / 3 * mu * lost)
-                moduli[1, i] = scale * 2 * mu * (1 - lost)
-                moduli[2, i] = scale * 2 * mu * softer
-                store(directions, i, direction, rows)
-        square += weight * contract(stress, stress)
-        stress = mix(weight, stress, 0.0, zero)
-        total = mix(1.0, total, 1.0, stress)
-        store(field, i, stress, rows)
-    sums[:6] = 0.0
-    _write(sums, np.uint64(0), total, rows)
-    sums[6], sums[7] = square, flowed
+    phase, _, slots, constants, curves, matrices, modulus, rows = table
+    block, sums, zero = _new_block(), (_ZERO, 0.0, 0.0), np.uint64(0)
+    for begin in range(start, stop, _BLOCK):
+        first, count = np.uint64(begin), np.uint64(min(_BLOCK, stop - begin))
+        kinds = _collect(block, first, count, table, old)
+        for row in range(len(rows)):
+            for k in range(count):
+                block[_FIELD + row, k] = field[row, first + k] + mean[row]
+        if kinds >> LINEAR:
+            _try_elastic(block, count, rows)
+            for k in range(count if kinds >> VOCE else zero):
+                law = np.uint64(phase[first + k])
+                if constants[law, KIND] > LINEAR:
+                    block[_STEP, k], block[_SLOPE, k] = _plastic_increment(
+                        constants, law, curves, block[_P, k], block[_TRIAL, k]
+                    )
+            _return_to_yield(block, count, modulus, rows)
+        for k in range(count):
+            strain = load(block[_FIELD:], k, rows)
+            elastic = mix(1.0, strain, -1.0, load(block[_PLASTIC:], k, rows))
+            pressure = block[_LAM, k] * (strain[0] + strain[1] + strain[2])
+            sums = _add_stress(
+                block, k, mix(2 * block[_MU, k], elastic, pressure, _ONE), sums, rows
+            )
+        for k in range(count if kinds & (1 << EXTERNAL | 1 << ANISOTROPIC) else zero):
+            law, given = np.uint64(phase[first + k]), load(field, first + k, rows)
+            if constants[law, KIND] == EXTERNAL:
+                store(block[_FIELD:], k, given, rows)
+            elif constants[law, KIND] == ANISOTROPIC:
+                strain = mix(1.0, given, 1.0, _read(mean, zero, rows))
+                for row in range(len(rows)):
+                    block[_FIELD + row, k] = contract(_read(matrices[law, row], zero, rows), strain)
+                sums = _add_stress(block, k, load(block[_FIELD:], k, rows), sums, rows)
+        _copy_out(block[_FIELD:], field, first, count, len(rows))
+        if keep and kinds >> LINEAR:
+            _copy_out(block[_MODULI:], moduli, first, count, 3 + len(rows))
+            for k in range(count):
+                if block[_YIELD, k] < _NEVER:
+                    at = np.uint64(slots[first + k] * (len(rows) + 1))
+                    new[at] = block[_P, k]
+                    _write(new, at + np.uint64(1), load(block[_PLASTIC:], k, rows), rows)
+    return sums[0] + sums[1:]

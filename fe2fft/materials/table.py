@@ -97,14 +97,12 @@ class LawTable:
 
     def update(
         self, field: Array, mean: Array, old: Array, new: Array, moduli: Moduli, keep: bool = True
-    ) -> Array:
-        """`kernels.update_stress` for all points and all laws; returns its sums."""
-        sums = np.empty(8)
-        kernels.update_stress(
-            0, len(self), self.arguments, field, mean, old, new, moduli.compact, keep, sums
+    ) -> kernels.Sums:
+        """`kernels.update_stress` for all points and all laws."""
+        sums = kernels.update_stress(
+            0, len(self), self.arguments, field, mean, old, new, moduli.compact, keep
         )
-        self.update_users(field, mean, old, new, moduli, keep, sums)
-        return sums
+        return self.update_users(field, mean, old, new, moduli, keep, sums)
 
     def update_users(
         self,
@@ -114,10 +112,10 @@ class LawTable:
         new: Array,
         moduli: Moduli,
         keep: bool,
-        sums: Array,
-    ) -> None:
-        """The same for the points that the kernel leaves out, added to `sums`."""
-        n = self.components
+        others: kernels.Sums,
+    ) -> kernels.Sums:
+        """The same for the points that the kernel leaves out, added to the sums of the `others`."""
+        n, sums = self.components, np.array(others)
         for law, members, part in self._users:
             shape = (len(members), law.history_width)
             before = old[part].reshape(shape) if old.size else np.zeros(shape)
@@ -136,6 +134,7 @@ class LawTable:
                     new[part].reshape(shape)[chunk] = after
                     i, j = np.triu_indices(n)
                     moduli.dense[:, points] = tangent[:, i, j].T * (weights / self.modulus)
+        return sums.tolist()
 
     def damp(self, moduli: Moduli, share: float) -> None:
         """Move the tangents by `share` towards ones that are safely stiff, until the next update:

@@ -1,43 +1,53 @@
 """The operations on one cell, with their work buffers and FFT plans: one set for each process."""
 
 import math
-from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from fe2fft.materials.kernels import update_stress
-from fe2fft.micro.basis import Basis
-from fe2fft.micro.kernels import modes
-from fe2fft.micro.kernels.loop import GREEN, LAW, conjugate_gradients
-from fe2fft.micro.kernels.points import stiffen
+from fe2fft.materials.kernels import Sums, update_stress
+from fe2fft.micro.basis import Basis, expand, project
+from fe2fft.micro.kernels import modes, points
+from fe2fft.micro.kernels.interpreter import GREEN, OTHER, heed_signals, lap, new_seconds
+from fe2fft.micro.kernels.portable import (
+    FIRST,
+    NO,
+    YES,
+    Handle,
+    compiled_if,
+    in_kernels,
+    inlined,
+    portable,
+)
 from fe2fft.micro.problem import Problem
-from fe2fft.micro.threads import clear, runner, thread_count
+from fe2fft.micro.threads import shared, thread_count
 from fe2fft.tensors import Array
 
-_COMPILED_LOOP_CELLS = 20_000  # above this Python costs little, and lets signals through
+_MOST_CG_ITERATIONS = 2_000
 
 
-class Cell:
-    """The strain at the points is the mean strain plus `exact.expand(amplitudes)`; equilibrium is
-    `exact.project(stress) = 0`. `rough` does the same in the precision of the linear solves.
+class Cell(Handle):
+    """The strain at the points is the mean strain plus `expand(exact, amplitudes)`; equilibrium is
+    `project(exact, stress) = 0`. `rough` does the same in the precision of the linear solves.
 
     Those work without units, so that single precision has the range for them: a residual is
-    divided by `laws.modulus` times a strain, and a correction by that strain.
+    divided by `modulus` times a strain, and a correction by that strain.
     """
 
     def __init__(self, problem: Problem, threads: int | None) -> None:
         self.problem, self.laws = problem, problem.laws
         self.threads = thread_count(threads, problem.cells)
-        self.run = runner(self.threads)
-        self.seconds = np.zeros(4)
-        """Spent in the law, the FFTs and the Green operator; the fourth is scratch."""
+        self.seconds = new_seconds()
+        """Starts with those spent in the law, the FFTs and the Green operator."""
+        self.small = problem.small and self.threads == 1
+        """Whether its linear solves are compiled."""
+        self.compiled = self.small and problem.laws.built_in and problem.dtype is np.float32
+        """Whether all is. Where double precision is needed, the linear solves take all the time."""
 
         self.exact = self.rough = Basis(problem, self.threads, self.seconds)
         if problem.dtype is np.float32:
             self.rough = Basis(problem, self.threads, self.seconds, like=self.exact)
         self.moduli = self.laws.moduli(problem.dtype, self.exact.field.shape[1])
-        self._dense = self.moduli.dense if len(self.moduli.dense) else None
+        self.compact, self.dense = self.moduli.compact, self.moduli.dense
         # Written now: a fresh page that is read first is slow to get. The tangent's two are not,
         # so they take no memory where none is asked for.
         self.residual, self.direction, self.correction = (
@@ -45,112 +55,145 @@ class Cell:
         )
         self.base_residual: Array = np.zeros(problem.unknowns, problem.dtype)
         self.perturbed = np.zeros(problem.unknowns)
-        small = problem.cells <= _COMPILED_LOOP_CELLS and self.threads == 1
-        self._loop = self._loop_arguments() if small else None
 
-    def compile(self) -> None:
-        """Compile or load every kernel now, by running each on nothing."""
-        problem, sums, none = self.problem, np.zeros(8), np.zeros(0)
-        run, seconds = self.run, self.seconds.copy()
+        self.law_table, self.modulus = self.laws.arguments, self.laws.modulus
+        self.points, self.cells, self.linear = len(self.laws), problem.cells, self.laws.linear
+        self.rows, self.components = problem.rows, tuple(range(self.laws.components))
+        self.contrast = problem.contrast
+        self.pin(
+            *("threads", "seconds", "exact", "rough", "compact", "dense", "residual"),
+            *("direction", "correction", "base_residual", "perturbed", "law_table", "modulus"),
+            *("points", "cells", "linear", "rows", "components", "contrast"),
+        )
+
+    def load_kernels(self) -> None:
+        """Compile or load those that Python calls, by running each on nothing."""
+        threads, seconds, none = self.threads, self.seconds.copy(), np.zeros(0)
         holders = (self, self.exact, self.rough)
         for holder in holders:
-            holder.run = lambda kernel, size, *arguments: kernel(0, 0, *arguments)
+            holder.threads = 0
         try:
             for basis, vector in ((self.exact, self.perturbed), (self.rough, self.direction)):
-                basis.expand(vector)
-                basis.project(1.0, self.residual)
-                self.add(vector, 1.0, self.direction)
-            self.stiffen(problem.rows)
-            self.stiffen(tuple(range(self.laws.components)))
-            self.precondition()
-            self.strain_norm(self.direction)
-            self.add(self.perturbed, 1.0, self.perturbed)
-            self.dot(self.residual, self.residual)
-            self.descend(self.correction, 0.0, 0.0, 0)
-            table, field, compact = self.laws.arguments, self.exact.field, self.moduli.compact
-            update_stress(0, 0, table, field, sums, none, none, compact, True, sums)
+                expand(basis, vector, YES)
+                project(basis, 1.0, self.residual, NO)
+                clear(self, vector)
+                for other in (self.perturbed, self.direction):
+                    add(self, vector, 1.0, other)
+                    copy(self, vector, 1.0, other)
+            stiffen(self, self.rows)
+            stiffen(self, self.components)
+            precondition(self, 0.0)
+            strain_norm(self, self.direction)
+            points.add_unit(self.direction, 0)
+            points.totals(self.rough.field, 0, 1.0, none)
+            dot(self, self.residual, self.residual)
+            descend(self, self.correction, 0.0, 0.0)
+            field = self.exact.field
+            update_stress(0, 0, self.law_table, field, np.zeros(6), none, none, self.compact, YES)
         finally:
             for holder in holders:
-                holder.run = run
+                holder.threads = threads
             self.seconds[:] = seconds
 
-    def stress(self, mean: Array, old: Array, new: Array, keep: bool = True) -> Array:
-        """Turn the fluctuation in `exact.field` into stress, as `LawTable.update` does.
 
-        Returns the means of the stress (6), of its square and of the plastic strain.
-        """
-        start, laws, field = perf_counter(), self.laws, self.exact.field
+def fluctuation(cell: Cell, amplitudes: Array) -> Array:
+    """The strain of `amplitudes` at the points, in the cell's buffer."""
+    lap(cell.seconds, OTHER)
+    expand(cell.exact, amplitudes, YES)
+    return cell.exact.points
 
-        def part(first: int, last: int) -> Array:
-            sums, compact = np.empty(8), self.moduli.compact
-            update_stress(first, last, laws.arguments, field, mean, old, new, compact, keep, sums)
-            return sums
 
-        sums = self.run(part, len(laws))
-        if not laws.built_in:
-            laws.update_users(field, mean, old, new, self.moduli, keep, sums)
-        self.seconds[LAW] += perf_counter() - start
-        sums /= float(self.problem.cells)
-        return sums
+def _built_in_stress(cell: Cell, mean: Array, old: Array, new: Array, keep: bool) -> Sums:
+    return shared(cell.threads, update_stress)(
+        FIRST, cell.points, cell.law_table, cell.exact.field, mean, old, new, cell.compact, keep
+    )
 
-    def stiffen(self, rows: tuple[int, ...]) -> float:
-        """Multiply `rough.field` by the tangents of the last `stress`; gives ⟨strain : stress⟩."""
-        start, compact = perf_counter(), self.moduli.compact
-        energy = self.run(stiffen, len(self.laws), compact, self._dense, self.rough.field, rows)
-        self.seconds[LAW] += perf_counter() - start
-        return energy / self.problem.cells
 
-    def precondition(self, beta: float = 0.0) -> None:
-        """direction ← beta direction − μ₀ Γ̂ residual"""
-        start, problem = perf_counter(), self.problem
-        self.run(
-            *(modes.turn, self.rough.entries, problem.table, problem.coupling),
-            *(self.residual, beta, self.direction, problem.axes),
-        )
-        self.seconds[GREEN] += perf_counter() - start
+@inlined
+@in_kernels(_built_in_stress)
+def stress(cell: Cell, mean: Array, old: Array, new: Array, keep: bool) -> Sums:
+    """Turn the fluctuation in `exact.field` into stress, as `LawTable.update` does."""
+    sums = _built_in_stress(cell, mean, old, new, keep)
+    return cell.laws.update_users(cell.exact.field, mean, old, new, cell.moduli, keep, sums)
 
-    def descend(self, target: Array, rho: float, goal: float, most: int) -> tuple[int, float]:
-        """Add to `target` what cancels `residual` in the linearised cell, by conjugate gradients.
 
-        `rho` is the residual's square in the norm of the Green operator, and `goal` its aim.
-        Returns the iterations, and minus the first residual times what was added.
-        """
-        if self._loop is not None:
-            return conjugate_gradients(*self._loop, target, rho, goal, most)
-        beta, gain, done = 0.0, 0.0, 0
-        while done < most and rho > goal:
-            self.precondition(beta)
-            self.rough.expand(self.direction)
-            curvature = self.stiffen(self.problem.rows)
-            if not curvature > 1e-14 * rho:
-                break
-            alpha = rho / curvature
-            self.add(target, alpha, self.direction)
-            gain, done, before = gain + alpha * rho, done + 1, rho
-            rho = self.rough.project(alpha, self.residual, add=True)[1]
-            beta = rho / before
-        return done, gain
+def _damp_built_in(cell: Cell, share: float) -> None:
+    for point in range(cell.points):
+        cell.compact[2, point] *= 1 - share
 
-    def clear(self, vector: Array) -> None:
-        self.run(clear, len(vector), vector)
 
-    def add(self, target: Array, scale: float, vector: Array) -> None:
-        self.run(modes.add_scaled, len(target), target, scale, vector)
+@in_kernels(_damp_built_in)
+def damp(cell: Cell, share: float) -> None:
+    cell.laws.damp(cell.moduli, share)
 
-    def dot(self, x: Array, y: Array) -> float:
-        return self.run(modes.dot, len(x), x, y)
 
-    def strain_norm(self, amplitudes: Array) -> float:
-        """The root mean square of the fluctuation."""
-        table, axes = self.problem.table, self.problem.axes
-        return math.sqrt(self.run(modes.mean_square, table.shape[1], table, amplitudes, axes))
+@inlined
+@portable
+def stiffen(cell: Cell, rows: tuple[int, ...]) -> float:
+    """Multiply `rough.field` by the tangents of the last `stress`; gives ⟨strain : stress⟩."""
+    multiply, field = shared(cell.threads, points.stiffen), cell.rough.field
+    if len(cell.dense):
+        return multiply(FIRST, cell.points, cell.compact, cell.dense, field, rows) / cell.cells
+    return multiply(FIRST, cell.points, cell.compact, None, field, rows) / cell.cells
 
-    def _loop_arguments(self) -> tuple[Any, ...]:
-        problem, basis = self.problem, self.rough
-        fixed = (problem.table, problem.index, basis.scattered, problem.splits, problem.axes)
-        parts = (
-            (*fixed, problem.rows, basis.transformed, problem.coupling, len(self.laws)),
-            basis.compiled_parts(),
-            (self.moduli.compact, self.residual, self.direction, id(perf_counter), self.seconds),
-        )
-        return parts, problem.stencil, basis.strain_rows, basis.pairs, self._dense
+
+@inlined
+@portable
+def precondition(cell: Cell, beta: float) -> None:
+    """direction ← beta direction − μ₀ Γ̂ residual"""
+    table, coupling, axes = cell.rough.table, cell.rough.coupling, cell.rough.axes
+    shared(cell.threads, modes.turn)(
+        FIRST, table.shape[1], table, coupling, cell.residual, beta, cell.direction, axes
+    )
+
+
+@portable
+def clear(cell: Cell, vector: Array) -> None:
+    shared(cell.threads, modes.clear)(FIRST, len(vector), vector)
+
+
+@portable
+def add(cell: Cell, target: Array, scale: float, vector: Array) -> None:
+    shared(cell.threads, modes.add_scaled)(FIRST, len(target), target, scale, vector)
+
+
+@portable
+def copy(cell: Cell, target: Array, scale: float, vector: Array) -> None:
+    shared(cell.threads, modes.copy_scaled)(FIRST, len(target), target, scale, vector)
+
+
+@portable
+def dot(cell: Cell, x: Array, y: Array) -> float:
+    return shared(cell.threads, modes.dot)(FIRST, len(x), x, y)
+
+
+def strain_norm(cell: Cell, amplitudes: Array) -> float:
+    """The root mean square of the fluctuation."""
+    table, axes = cell.rough.table, cell.rough.axes
+    square = shared(cell.threads, modes.mean_square)(0, table.shape[1], table, amplitudes, axes)
+    return math.sqrt(square)
+
+
+@compiled_if("small")
+def descend(cell: Cell, target: Array, rho: float, goal: float) -> tuple[int, float]:
+    """Add to `target` what cancels `residual` in the linearised cell, by conjugate gradients.
+
+    `rho` is the residual's square in the norm of the Green operator, and `goal` its aim.
+    Returns the iterations, and minus the first residual times what was added.
+    """
+    beta, gain, done = 0.0, 0.0, 0
+    lap(cell.seconds, OTHER)
+    while done < _MOST_CG_ITERATIONS and rho > goal:
+        heed_signals()
+        precondition(cell, beta)
+        expand(cell.rough, cell.direction, NO)
+        curvature = stiffen(cell, cell.rows)
+        if not curvature > 1e-14 * rho:
+            break
+        alpha = rho / curvature
+        gain, done, before = gain + alpha * rho, done + 1, rho
+        rho = project(cell.rough, alpha, cell.residual, YES)[1]
+        add(cell, target, alpha, cell.direction)
+        beta = rho / before
+    lap(cell.seconds, GREEN)
+    return done, gain

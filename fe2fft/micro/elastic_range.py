@@ -6,8 +6,9 @@ import numpy as np
 
 from fe2fft.materials.plastic import J2
 from fe2fft.materials.table import VIRGIN
-from fe2fft.micro.cell import Cell
-from fe2fft.micro.schemes import Solution
+from fe2fft.micro.cell import Cell, fluctuation
+from fe2fft.micro.kernels.portable import YES
+from fe2fft.micro.schemes import Iterate, evaluate
 from fe2fft.micro.tangents import tangent
 from fe2fft.tensors import DEVIATOR, Array
 
@@ -44,16 +45,16 @@ class ElasticRange:
 def elastic_range(cell: Cell, tolerance: float) -> ElasticRange:
     problem, laws = cell.problem, cell.laws
     n, history = laws.components, np.empty(laws.history_size)
-    solution = Solution(np.zeros(6), TYPICAL_STRAIN, VIRGIN, history, np.zeros(problem.unknowns))
-    solution.evaluate(cell)
+    rest = Iterate(np.zeros(6), TYPICAL_STRAIN, VIRGIN, history, np.zeros(problem.unknowns))
     slopes: Array = np.zeros((n, problem.unknowns), problem.dtype)
-    stiffness = tangent(cell, solution, tuple(range(n)), slopes, "finite-difference", tolerance)
+    scratch, stiffness, balance = np.empty_like(slopes), np.zeros((6, 6)), evaluate(cell, rest, YES)
+    tangent(cell, rest, balance, np.arange(n), slopes, scratch, False, tolerance, stiffness)
 
     points = np.flatnonzero(laws.plastic)
     concentration: Array = np.empty((len(points), n, n), problem.dtype)
     for j, slope in enumerate(slopes if len(points) else ()):
         cell.perturbed[:] = slope
-        field = cell.exact.expand(cell.perturbed)
+        field = fluctuation(cell, cell.perturbed)
         field[j] += 1
         concentration[:, :, j] = (DEVIATOR[:n, :n] @ field[:, points]).T
     ratio = np.array([law.mu / law.yield_stress if isinstance(law, J2) else 0 for law in laws.laws])

@@ -11,17 +11,20 @@ from fe2fft.errors import ConvergenceError
 from fe2fft.materials.contract import Response, States
 from fe2fft.materials.table import VIRGIN
 from fe2fft.micro import transforms
-from fe2fft.micro.cell import Cell
-from fe2fft.micro.elastic_range import TYPICAL_STRAIN, ElasticRange, elastic_range
+from fe2fft.micro.cell import Cell, fluctuation, stress
+from fe2fft.micro.elastic_range import ElasticRange, elastic_range
 from fe2fft.micro.fields import Fields
+from fe2fft.micro.kernels.portable import NO
 from fe2fft.micro.problem import Problem
-from fe2fft.micro.schemes import SCHEMES, Solution
+from fe2fft.micro.schemes import Balance, failure
 from fe2fft.micro.settings import Settings
-from fe2fft.micro.state import Layout, State
+from fe2fft.micro.state import PLASTIC_STRAIN, STRESS, opened, state_layout
+from fe2fft.micro.step import Stepper, advance, iterate_of
 from fe2fft.micro.tangents import tangent as cell_tangent
 from fe2fft.tensors import Array
 
 _ROUGHEST_TANGENT = 0.02
+_NO_STATE = np.zeros(0)
 
 
 class Solver:
@@ -54,10 +57,13 @@ class CellModel:
         self, solver: Solver, components: tuple[int, ...] = (), shortcut: bool = False
     ) -> None:
         self.solver, self.problem, self.settings = solver, solver.problem, solver.settings
-        self.components, self.layout = components, Layout(solver.problem, components)
+        self.components, self.layout = components, state_layout(solver.problem, len(components))
         self.shortcut = shortcut and self.problem.laws.built_in
         self.state_size = 0 if self.shortcut and self.problem.laws.linear else self.layout.size
         self.tolerance = self.settings.tolerance
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_stepper"}
 
     @property
     def stiffness(self) -> Array:
@@ -73,7 +79,7 @@ class CellModel:
             transforms.import_wisdom(shared[0])
             if shared[1] is not None:
                 self.solver.elastic = shared[1]
-        self.solver.cell.compile()
+        self._load_kernels()
         return transforms.export_wisdom(), self.solver.elastic if self.components else None
 
     def respond(
@@ -97,103 +103,94 @@ class CellModel:
             response.stress[elastic] = strain[elastic] @ self.stiffness
             response.tangent[elastic] = self._elastic_tangent(tangent)
             response.seconds[elastic] = (perf_counter() - start) / len(strain) if len(strain) else 0
+        tolerance = float(max(tolerance, self.tolerance))
         for point in np.flatnonzero(solved).tolist():
-            start, near = perf_counter(), None if guess is None else guess[point]
+            start, near = perf_counter(), self._array(None if guess is None else guess[point])
             try:
-                state, matrix, response.iterations[point] = self._solve(
-                    response.strain[point], old[point], near, tangent, tolerance
-                )
+                self._solve(response, point, self._array(old[point]), near, tangent, tolerance)
             except ConvergenceError as error:
                 raise ConvergenceError(str(error), point) from None
-            response.states[point], response.stress[point] = state.array, state.stress
-            response.plastic_strain[point] = state.plastic_strain
-            if matrix is not None:
-                response.tangent[point] = matrix
             response.seconds[point] = perf_counter() - start
         return response
 
+    @cached_property
+    def _stepper(self) -> Stepper:
+        slopes = self.layout.like
+        if self.components:
+            slopes = self.solver.elastic.slopes[list(self.components)]
+        cell, scheme = self.solver.cell, self.settings.scheme
+        return Stepper(cell, self.layout, self.components, slopes, scheme)
+
+    def _load_kernels(self) -> None:
+        """Compile or load now what a solve will call."""
+        cell, stepper = self.solver.cell, self._stepper
+        if not stepper.compiled:
+            cell.load_kernels()
+        if cell.compiled:
+            state, none = np.zeros(self.layout.size), self.layout.like
+            balance = advance(stepper, state, _NO_STATE, _NO_STATE, 1.0)[0][2]
+            iterate, matrix = iterate_of(self.layout, state, _NO_STATE), np.zeros((6, 6))
+            cell_tangent(cell, iterate, balance, np.arange(0), none, none, False, 1.0, matrix)
+
+    def _array(self, state: Array | None) -> Array:
+        """Of the one type for which the solve is compiled, which checks no index."""
+        if state is None:
+            return _NO_STATE
+        if state.shape != (self.layout.size,):
+            raise ValueError("this state belongs to another solver")
+        return state if state.flags.carray else state.copy()
+
     def _solve(
         self,
-        strain: Array,
-        committed: Array | None,
-        guess: Array | None,
+        response: Response,
+        point: int,
+        old: Array,
+        guess: Array,
         wanted: tuple[int, ...],
         tolerance: float,
-    ) -> tuple[State, Array | None, int]:
-        cell, state = self.solver.cell, State(self.layout)
-        old = None if committed is None else State(self.layout, committed)
-        state.strain[:] = strain
-        state.increment[:] = strain if old is None else strain - old.strain
-        reach = max(math.hypot(*strain.tolist()), 0.0 if old is None else old.reach)
-        cold = self._predict(state, old, None if guess is None else State(self.layout, guess))
-        history = VIRGIN if old is None else old.history
-        solution = Solution(
-            state.strain, reach or TYPICAL_STRAIN, history, state.history, state.amplitudes, cold
-        )
-        tolerance = max(tolerance, self.tolerance)
-        SCHEMES[self.settings.scheme](cell, solution, tolerance)
-
-        # What is left of the residual changes the stress by ∂a/∂ε̄ · residual, to first order.
-        state.stress[:] = solution.stress
-        for component, slope in zip(self.components, state.slopes, strict=True):
-            state.stress[component] += solution.unit * cell.dot(slope, cell.residual)
-        state.record(reach, solution.plastic_strain)
-        if len(state.rate):
-            before = 0.0 if old is None else old.amplitudes
-            np.subtract(state.amplitudes, before, out=state.rate, casting="same_kind")
-        matrix = self._tangent(state, solution, wanted, tolerance) if wanted else None
-        return state, matrix, solution.iterations
-
-    def _predict(self, state: State, old: State | None, guess: State | None) -> bool:
-        """Fill in starting amplitudes and slopes. True if the amplitudes are left at zero."""
-        cell, change = self.solver.cell, state.increment
-        if guess is not None:
-            offset = state.strain - guess.strain
-            if offset @ offset <= change @ change:
-                state.amplitudes[:], state.slopes[:] = guess.amplitudes, guess.slopes
-                return self._follow_slopes(state, offset)
-        if old is None:
-            cell.clear(state.amplitudes)  # fresh pages come faster when written than when read
-            if not self.components:
-                return True
-            state.slopes[:] = self.solver.elastic.slopes[self.layout.components]
-            return self._follow_slopes(state, change)
-
-        state.amplitudes[:] = old.amplitudes
-        linear = self.problem.laws.linear
-        last, rate = (old.strain, old.amplitudes) if linear else (old.increment, old.rate)
-        share = float(change @ last) / (float(last @ last) or 1.0)
-        if linear or 0 < share < 100:  # onward, so as before; a reversal starts elastically
-            state.slopes[:] = old.slopes
-            cell.add(state.amplitudes, share, rate)
-            change = change - share * last
-        elif self.components:
-            state.slopes[:] = self.solver.elastic.slopes[self.layout.components]
-        return self._follow_slopes(state, change)
-
-    def _follow_slopes(self, state: State, change: Array) -> bool:
-        for component, slope in zip(self.components, state.slopes, strict=True):
-            if change[component]:
-                self.solver.cell.add(state.amplitudes, change[component], slope)
-        return False
+    ) -> None:
+        """Enter the answer to the strain of `point`."""
+        stepper, state = self._stepper, np.zeros(self.layout.size)
+        state[:6] = response.strain[point]
+        outcome, elastic = advance(stepper, state, old, guess, tolerance)
+        converged, iterations, balance = outcome
+        if not converged:
+            raise failure(self.settings.scheme, outcome, tolerance)
+        matrix = response.tangent[point]
+        if wanted and elastic and self.problem.laws.built_in:
+            matrix[:] = self._elastic_tangent(wanted)
+        elif wanted:
+            iterations += self._tangent(state, old, balance, wanted, tolerance, matrix)
+        response.states[point], response.iterations[point] = state, iterations
+        response.stress[point] = state[STRESS]
+        response.plastic_strain[point] = state[PLASTIC_STRAIN]
 
     def _tangent(
-        self, state: State, solution: Solution, wanted: tuple[int, ...], tolerance: float
-    ) -> Array:
-        laws = self.problem.laws
-        resting = math.hypot(*state.increment.tolist()) <= 1e-12 * solution.reach
-        if laws.built_in and (resting or laws.linear or not solution.plastic_strain):
-            return self._elastic_tangent(wanted)
+        self,
+        state: Array,
+        old: Array,
+        balance: Balance,
+        wanted: tuple[int, ...],
+        tolerance: float,
+        matrix: Array,
+    ) -> int:
+        """Fill in `matrix`, and return the iterations."""
         # The tangent errs by the square of its solves' tolerance. One that steers Newton's method
         # may be rougher than one that is asked for once, as a result.
-        components, slopes = self.components, state.slopes
+        components, slopes = self._stepper.components, opened(self.layout, state).slopes
         tolerance = min(3 * math.sqrt(tolerance), _ROUGHEST_TANGENT)
-        if not set(wanted) <= set(components):
-            components, tolerance = wanted, tolerance / 30
+        kept = set(wanted) <= set(self.components)
+        if not kept:
+            components, tolerance = np.array(wanted), tolerance / 30
             slopes = np.zeros((len(wanted), self.problem.unknowns), self.problem.dtype)
-        method = self.settings.tangent
-        matrix = cell_tangent(self.solver.cell, solution, components, slopes, method, tolerance)
-        return matrix if components == wanted else matrix * _block(wanted)
+        algorithmic = self.settings.tangent == "algorithmic"
+        iterations = cell_tangent(
+            *(self.solver.cell, iterate_of(self.layout, state, old), balance, components, slopes),
+            *(np.empty_like(slopes), algorithmic, tolerance, matrix),
+        )
+        if kept and wanted != self.components:
+            matrix *= _block(wanted)
+        return iterations
 
     def _elastic_tangent(self, wanted: tuple[int, ...]) -> Array:
         return self.stiffness * _block(wanted)
@@ -201,15 +198,15 @@ class CellModel:
     def point_fields(self, committed: Array | None, solved: Array) -> tuple[Array, Array, Array]:
         """Strain (components, points), stress and plastic strain of `solved`, a state that
         `respond` made from `committed`."""
-        cell, laws, state = self.solver.cell, self.problem.laws, State(self.layout, solved)
-        field = cell.exact.expand(state.amplitudes)
+        cell, laws, state = self.solver.cell, self.problem.laws, opened(self.layout, solved)
+        field = fluctuation(cell, state.amplitudes)
         strain = field + state.strain[: laws.components, None]
-        cell.stress(state.strain, self.history(committed), state.history, keep=False)
-        stress = field / (laws.weights if laws.weights.size else 1.0)
-        return strain, stress, laws.plastic_strain(state.history)
+        stress(cell, state.strain, self.history(committed), state.history, NO)
+        weights = laws.weights if laws.weights.size else 1.0
+        return strain, field / weights, laws.plastic_strain(state.history)
 
     def history(self, state: Array | None) -> Array:
-        return VIRGIN if state is None else State(self.layout, state).history
+        return VIRGIN if state is None else opened(self.layout, state).history
 
     def fields(self, committed: Array | None, solved: Array) -> Fields:
         """`point_fields` on the image: a voxel shows the point of its phase in its cell."""

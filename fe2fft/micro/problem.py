@@ -15,6 +15,7 @@ from fe2fft.tensors import GRADIENT_COMPONENTS, WEIGHTS, Array
 
 # Single precision serves the linear solves up to this contrast, and down to this tolerance.
 _SINGLE_CONTRAST, _SINGLE_TOLERANCE = 500.0, 1e-8
+_SMALL_CELLS = 20_000  # above this Python costs little, and a stencil saves more than it costs
 _SHORTEST_LINE = 8  # of a stencil that is faster than transforming the strains
 
 
@@ -38,6 +39,7 @@ class Problem:
             is_pore = pores(phase, np.array([law.stiffness for law in rve.laws]))
         self.points = points = quadrature(phase, size, grid, is_pore)
         self.cells = points.cells
+        self.small = self.cells <= _SMALL_CELLS
         self.laws = LawTable(rve.laws, points.phase, dim, points.weights)
         self.axes, self.rows = tuple(range(dim)), GRADIENT_COMPONENTS[dim]
 
@@ -51,7 +53,7 @@ class Problem:
 
         voxel = size / size.max() / phase.shape
         self.stencil = None
-        if settings.derivative == "willot" and grid == phase.shape:
+        if settings.derivative == "willot" and grid == phase.shape and not self.small:
             self.stencil = _stencil(grid, voxel)
         if is_pore.any():
             # The image's derivative reaches across many coarse cells, so strain in the pores could
@@ -59,12 +61,12 @@ class Problem:
             mask = mask[wave_numbers(grid)]
         green = green_table(mask, size / size.max(), grid, settings.derivative)
         self.spectrum_length = 2 * len(green.kept)
-        used = green.kept.reshape(-1, transform_shape(grid)[-1] // 2 + 1).any(axis=0)
-        self.width = int(np.flatnonzero(used).max(initial=0)) + 1
-        """Of the part of the half spectrum's last axis that holds the modes."""
         self.whole = grid == phase.shape and bool(mask.all())
-        """Whether the entries are the spectrum itself; else they lie at `index` in it."""
-        self.index = 2 * np.flatnonzero([] if self.whole else green.kept).astype(np.uint32)
+        """Whether the entries are the spectrum itself; else `index` finds them in it."""
+        used = green.kept.reshape(-1, transform_shape(grid)[-1] // 2 + 1).any(axis=0) | self.whole
+        self.width = int(np.flatnonzero(used).max(initial=0)) + 1
+        """Of the part of the half spectrum's last axis that holds the entries."""
+        self.index = np.flatnonzero([] if self.whole else green.kept).astype(np.uint32)
         self.table = self._table(green)
         first_jump = self.table.shape[1] - len(points.parent)
         self.splits = (points.parent, points.shares, self.cells, first_jump)

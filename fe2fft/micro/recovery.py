@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from fe2fft.errors import ConvergenceError
-from fe2fft.micro.cell import Cell
+from fe2fft.micro.basis import project
+from fe2fft.micro.cell import Cell, fluctuation, precondition, stress
 from fe2fft.micro.fields import Fields
 from fe2fft.micro.green import reference_medium
+from fe2fft.micro.kernels.portable import NO
 from fe2fft.micro.model import CellModel
 from fe2fft.micro.problem import Problem
 from fe2fft.micro.rve import RVE
@@ -37,7 +39,7 @@ class Recovery:
         dim = model.problem.dim if isinstance(model, CellModel) else model.dim
         problem = Problem(rve, np.ones(rve.shape, dtype=bool), rve.shape, settings, dim)
         self.cell = Cell(problem, settings.threads)
-        self.cell.compile()
+        self.cell.load_kernels()
 
     def improve(self, fields: Fields, mean: Array, committed: Array | None) -> None:
         """Overwrite `fields`, those of a step to the `mean` strain from the state `committed`."""
@@ -89,7 +91,7 @@ class _Step:
 
     def stress(self, strain: Array, keep: bool = False) -> Array:
         self.field[:] = strain
-        if not np.isfinite(self.cell.stress(np.zeros(6), self.old, self.new, keep)).all():
+        if not np.isfinite(stress(self.cell, np.zeros(6), self.old, self.new, keep)).all():
             raise ConvergenceError("the recovered stress is not finite")
         return self.field
 
@@ -106,8 +108,9 @@ class _Step:
             for row in cell.problem.rows:
                 field[row] -= 2 * self.mu * strain[row] + (pressure if row < 3 else 0.0)
         self._project()
-        cell.precondition()
-        return cell.exact.expand(cell.direction * self.reach).reshape(field.shape)
+        precondition(cell, 0.0)
+        return fluctuation(cell, cell.direction * self.reach).reshape(field.shape)
 
     def _project(self) -> float:
-        return self.cell.exact.project(1 / (self.mu * float(self.reach)), self.cell.residual)[0]
+        cell = self.cell
+        return project(cell.exact, 1 / (self.mu * float(self.reach)), cell.residual, NO)[0]

@@ -7,11 +7,13 @@ is small. Then C_ij = m_ij + s_i · r_j, which is an energy, so its error is the
 
 import math
 
-import numpy as np
-
 from fe2fft.errors import ConvergenceError
-from fe2fft.micro.cell import Cell
-from fe2fft.micro.schemes import MOST_CG_ITERATIONS, Solution
+from fe2fft.micro.basis import expand, project
+from fe2fft.micro.cell import Cell, add, copy, descend, dot, stiffen, stress
+from fe2fft.micro.kernels.interpreter import GREEN, OTHER, lap
+from fe2fft.micro.kernels.points import add_unit, totals
+from fe2fft.micro.kernels.portable import NO, YES, compiled_if, inlined, portable
+from fe2fft.micro.schemes import Balance, Iterate
 from fe2fft.tensors import Array
 
 # Against the point's largest strain: small enough that hardly a voxel starts or stops yielding, and
@@ -20,64 +22,90 @@ _STEP = 1e-7
 _MOST_ROUNDS = 8
 
 
+@inlined
+@portable
+def _perturbed(
+    cell: Cell, iterate: Iterate, solved: Balance, j: int, slope: Array, rates: Array
+) -> float:
+    """Finite differences of the laws, from the committed history."""
+    step, strain = _STEP * iterate.reach, rates
+    for i in range(6):
+        strain[i] = iterate.strain[i] + (step if i == j else 0.0)
+    copy(cell, cell.perturbed, 1.0, iterate.amplitudes)
+    add(cell, cell.perturbed, step, slope)
+    expand(cell.exact, cell.perturbed, YES)
+    sums, scale = stress(cell, strain, iterate.old, iterate.history, NO), 1 / (cell.modulus * step)
+    for i in range(6):
+        rates[i] = (sums[i] - solved.sums[i]) * scale / cell.cells
+    copy(cell, cell.residual, -1 / _STEP, cell.base_residual)
+    return project(cell.exact, scale, cell.residual, YES)[1]
+
+
+@inlined
+@portable
+def _linearised(cell: Cell, j: int, slope: Array, rates: Array) -> float:
+    """The laws' own tangents."""
+    expand(cell.rough, slope, YES)
+    add_unit(cell.rough.field[j], cell.points)
+    stiffen(cell, cell.components)
+    totals(cell.rough.field, cell.points, 1 / cell.cells, rates[: len(cell.components)])
+    return project(cell.rough, 1.0, cell.residual, NO)[1]
+
+
+@portable
+def _symmetrise(
+    cell: Cell, components: Array, slopes: Array, residuals: Array, matrix: Array
+) -> None:
+    """From the rates m_j in the rows of `matrix` to the tangent."""
+    wanted, total = 0, 0.0
+    for b, j in enumerate(components):
+        wanted |= 1 << j
+        for a, i in enumerate(components):
+            matrix[j, i] += dot(cell, slopes[a], residuals[b])
+    for j in range(6):
+        for i in range(j + 1):
+            factor = cell.modulus / 2 * (wanted >> i & wanted >> j & 1)
+            matrix[i, j] = matrix[j, i] = (matrix[i, j] + matrix[j, i]) * factor
+            total += matrix[i, j]
+    if not math.isfinite(total):
+        raise ConvergenceError("the cell's tangent is not finite")
+
+
+@compiled_if("compiled")
 def tangent(
     cell: Cell,
-    solution: Solution,
-    components: tuple[int, ...],
+    iterate: Iterate,
+    solved: Balance,
+    components: Array,
     slopes: Array,
-    method: str,
+    residuals: Array,
+    algorithmic: bool,
     tolerance: float,
-) -> Array:
-    """The (6, 6) tangent on `components`, whose rows of `slopes` are improved in place.
+    matrix: Array,
+) -> int:
+    """Fill the zeros of `matrix` (6, 6) on `components`, and return the iterations.
 
-    The cell must have evaluated `solution` last.
+    The cell must have evaluated `iterate` last. The rows of `slopes` are improved in place;
+    `residuals` is scratch of their shape.
     """
-    probe = _linearised if method == "algorithmic" else _perturbed
-    cell.base_residual[:] = cell.residual
+    iterations = 0
+    copy(cell, cell.base_residual, 1.0, cell.residual)
     # A rate of stress is judged against that of the softest solid phase.
-    goal = (tolerance / cell.problem.contrast) ** 2
-    columns = np.zeros((6, 6))
-    residuals = np.empty_like(slopes)
-    for j, slope, residual in zip(components, slopes, residuals, strict=True):
-        rates, rho = probe(cell, solution, j, slope)
-        for _ in range(_MOST_ROUNDS):
-            if not rho > 2 * goal:
+    goal = (tolerance / cell.contrast) ** 2
+    for b, j in enumerate(components):
+        slope, before = slopes[b], math.inf
+        for done in range(_MOST_ROUNDS + 1):
+            lap(cell.seconds, OTHER)
+            if algorithmic:
+                rho = _linearised(cell, j, slope, matrix[j])
+            else:
+                rho = _perturbed(cell, iterate, solved, j, slope, matrix[j])
+            lap(cell.seconds, GREEN)
+            # No gain means round-off, or voxels that sit on their yield surface.
+            if not 2 * goal < rho <= 0.5 * before or done == _MOST_ROUNDS:
                 break
-            aim = max(goal, 1e-10 * rho)
-            solution.iterations += cell.descend(slope, rho, aim, MOST_CG_ITERATIONS)[0]
-            before, (rates, rho) = rho, probe(cell, solution, j, slope)
-            if rho > 0.5 * before:  # round-off, or voxels that sit on their yield surface
-                break
-        if not math.isfinite(rho + rates.sum()):
-            raise ConvergenceError("the cell's tangent is not finite")
-        columns[:, j], residual[:] = rates, cell.residual
-    block = np.ix_(components, components)
-    matrix = columns[block] + [[cell.dot(s, r) for r in residuals] for s in slopes]
-    result = np.zeros((6, 6))
-    result[block] = (matrix + matrix.T) * (cell.laws.modulus / 2)
-    return result
-
-
-def _perturbed(cell: Cell, solution: Solution, j: int, slope: Array) -> tuple[Array, float]:
-    """Finite differences of the laws, from the committed history."""
-    step = _STEP * solution.reach
-    strain, amplitudes = solution.strain.copy(), cell.perturbed
-    strain[j] += step
-    amplitudes[:] = solution.amplitudes
-    cell.add(amplitudes, step, slope)
-    cell.exact.expand(amplitudes)
-    stress = cell.stress(strain, solution.old, solution.history, keep=False)[:6]
-    np.multiply(cell.base_residual, -1 / _STEP, out=cell.residual)
-    scale = 1 / (cell.laws.modulus * step)
-    return (stress - solution.stress) * scale, cell.exact.project(scale, cell.residual, add=True)[1]
-
-
-def _linearised(cell: Cell, solution: Solution, j: int, slope: Array) -> tuple[Array, float]:
-    """The laws' own tangents."""
-    components = cell.laws.components
-    field = cell.rough.expand(slope)
-    field[j] += 1
-    cell.stiffen(tuple(range(components)))
-    rates = np.zeros(6)
-    rates[:components] = field.sum(axis=1, dtype=float)
-    return rates / cell.problem.cells, cell.rough.project(1.0, cell.residual)[1]
+            iterations += descend(cell, slope, rho, max(goal, 1e-10 * rho))[0]
+            before = rho
+        copy(cell, residuals[b], 1.0, cell.residual)
+    _symmetrise(cell, components, slopes, residuals, matrix)
+    return iterations

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fe2fft.tensors import Array
+from fe2fft.micro.kernels.portable import in_kernels, inlined
 
 PARTS_A_THREAD = 2  # taken as they come, so that a thread that wakes late holds up nobody
 _CELLS_A_THREAD = 100_000  # below this, waking a thread costs more than it saves
@@ -31,22 +31,31 @@ def thread_count(asked: int | None, cells: int) -> int:
     return max(1, min(asked, cells // _CELLS_A_THREAD))
 
 
-def runner(threads: int) -> Callable[..., Any]:
-    """`run(kernel, size, *arguments)`, which covers range(size) and adds up what is returned."""
+def _alone(threads: int, kernel: Any) -> Any:
+    return kernel
 
-    def alone(kernel: Callable[..., Any], size: int, *arguments: Any) -> Any:
-        return kernel(0, size, *arguments)
 
-    def shared(kernel: Callable[..., Any], size: int, *arguments: Any) -> Any:
-        parts = min(size, PARTS_A_THREAD * threads)
+@inlined
+@in_kernels(_alone)
+def shared(threads: int, kernel: Callable[..., Any]) -> Any:
+    """`kernel(start, stop, ...)`, with its range divided among threads and their results added.
+
+    With no thread, it runs on an empty range, which compiles it.
+    """
+    if threads == 1:
+        return kernel
+
+    def divided(start: int, stop: int, *arguments: Any) -> Any:
+        parts = min(int(stop - start), PARTS_A_THREAD * threads)
+        if parts < 2:
+            return kernel(start, stop if threads else start, *arguments)
+        ends = [start + (stop - start) * part // parts for part in range(parts + 1)]
         waiting, results = iter(range(parts)), [None] * parts
 
         def work() -> None:
             for part in waiting:
-                results[part] = kernel(size * part // parts, size * (part + 1) // parts, *arguments)
+                results[part] = kernel(ends[part], ends[part + 1], *arguments)
 
-        if parts < 2:
-            return alone(kernel, size, *arguments)
         others = _pool(threads - 1, os.getpid()).start(work)
         try:
             work()
@@ -54,13 +63,9 @@ def runner(threads: int) -> Callable[..., Any]:
             for other in others:
                 if not other.cancel():
                     other.result()
-        return None if results[0] is None else np.sum(np.array(results), axis=0)
+        return None if results[0] is None else np.sum(np.array(results), axis=0).tolist()
 
-    return alone if threads == 1 else shared
-
-
-def clear(start: int, stop: int, array: Array) -> None:
-    array[..., start:stop] = 0
+    return divided
 
 
 class _Pool:

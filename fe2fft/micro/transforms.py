@@ -1,4 +1,4 @@
-"""FFT plans on buffers that we own."""
+"""FFT plans on buffers that we own: written out for the grid where that pays, or else FFTW's."""
 
 import contextlib
 import os
@@ -12,8 +12,9 @@ import numpy as np
 import platformdirs
 import pyfftw
 
+from fe2fft.micro.fft.grid import can_write, grid_fft
 from fe2fft.micro.green import transform_shape
-from fe2fft.micro.threads import PARTS_A_THREAD, runner
+from fe2fft.micro.threads import PARTS_A_THREAD, shared
 from fe2fft.tensors import Array
 
 Wisdom = tuple[bytes, ...]
@@ -22,6 +23,7 @@ Stage = list[tuple[Array, Array, tuple[int, ...]]]
 """Input, output and axes of transforms that can run side by side."""
 
 _SMALLEST_PRUNED = 4096
+_MOST_WRITTEN_CELLS = 300_000  # beyond the caches, FFTW is as fast
 
 
 class Transform:
@@ -29,7 +31,7 @@ class Transform:
 
     The two may overlap, with each spectrum in the place of the next field: the plans run in an
     order that has freed a row before it is overwritten. Neither direction normalises, and both
-    destroy their input. Only the first `width` frequencies along the last axis need be right.
+    may destroy their input. Only the first `width` frequencies along the last axis need be right.
     """
 
     def __init__(
@@ -44,41 +46,43 @@ class Transform:
         shape = transform_shape(grid)
         half = (*shape[:-1], shape[-1] // 2 + 1)
         complex_type = np.result_type(real.dtype, np.complex64)
-        self.inverse: list[Plan] = []
-        self.forward: list[Plan] = []
+        self.plans: tuple[list[Plan], list[Plan]] = [], []
+        """Forward and inverse."""
+        fields = [
+            (
+                real[row, : np.prod(shape)].reshape(shape),
+                spectrum[row, : 2 * np.prod(half)].view(complex_type).reshape(half),
+            )
+            for row in rows
+        ]
+        if threads == 1 and np.prod(shape) <= _MOST_WRITTEN_CELLS and can_write(shape):
+            calls = self._write_out(fields, width)
+        else:
+            calls = self._plan(fields, width, threads)
+        self.calls = np.array(calls, dtype=np.intp)
+        """The same plans, for `interpreter.call_all`."""
+
+    def _write_out(self, fields: list[tuple[Array, Array]], width: int) -> list[Any]:
+        first = fields[0][0]
+        code = grid_fft(first.shape, 2 * width > first.shape[-1] + 1, first.itemsize)
+        self._buffers = fields, field_buffer(1, code.scratch_length, first.dtype)
+        places = [[part.ctypes.data for part in (*pair, self._buffers[1])] for pair in fields]
+        calls = []
+        for plans, function, order in zip(
+            self.plans, (code.forward, code.inverse), (places[::-1], places), strict=True
+        ):
+            plans += [partial(function.ctypes, *place) for place in order]
+            calls.append([(function.address, *place) for place in order])
+        return calls
+
+    def _plan(self, fields: list[tuple[Array, Array]], width: int, threads: int) -> list[Any]:
+        forward, inverse = self.plans
         with _wisdom_kept():
-            for row in rows:
-                values = real[row, : np.prod(shape)].reshape(shape)
-                waves = spectrum[row, : 2 * np.prod(half)].view(complex_type).reshape(half)
+            for values, waves in fields:
                 stages = _stages(values, waves, width, threads)
-                self.inverse += [
-                    _planned(stage, "FFTW_BACKWARD", threads) for stage in reversed(stages)
-                ]
-                self.forward[:0] = [_planned(stage, "FFTW_FORWARD", threads) for stage in stages]
-
-
-class PairedTransform:
-    """Complex plans between the rows of `values` and of `waves`, for `kernels.pairs`."""
-
-    def __init__(self, pairs: int, grid: tuple[int, ...], dtype: Any) -> None:
-        shape, complex_type = transform_shape(grid), np.result_type(dtype, np.complex64)
-        length = 2 * int(np.prod(shape))
-        self.values, self.waves = (pyfftw.zeros_aligned((pairs, length), dtype) for _ in range(2))
-        before, after = (
-            p.view(complex_type).reshape(-1, *shape) for p in (self.values, self.waves)
-        )
-        stage = [(before, after, tuple(range(1, len(shape) + 1)))]
-        with _wisdom_kept():
-            self.inverse = [_planned(stage, "FFTW_BACKWARD", 1)]
-            self.forward = [_planned(stage, "FFTW_FORWARD", 1)]
-
-
-def whole_spectrum_places(index: Array, grid: tuple[int, ...]) -> tuple[Array, Array]:
-    """For places among the reals of a half spectrum, those of k and of −k in a whole one."""
-    shape = transform_shape(grid)
-    k = np.array(np.unravel_index(index // 2, (*shape[:-1], shape[-1] // 2 + 1)))
-    own, opposite = (np.ravel_multi_index(tuple(s * k), shape, mode="wrap") for s in (1, -1))
-    return 2 * own.astype(np.uint64), 2 * opposite.astype(np.uint64)
+                inverse += [_planned(stage, "FFTW_BACKWARD", threads) for stage in stages[::-1]]
+                forward[:0] = [_planned(stage, "FFTW_FORWARD", threads) for stage in stages]
+        return [[(0, id(plan), 0, 0) for plan in plans] for plans in self.plans]
 
 
 def _stages(values: Array, waves: Array, width: int, threads: int) -> list[Stage]:
@@ -115,12 +119,12 @@ def _planned(stage: Stage, direction: str, threads: int) -> Plan:
         for plan in plans[start:stop]:
             plan()
 
-    return partial(runner(threads), execute, len(plans))
+    return partial(shared(threads, execute), 0, len(plans))
 
 
-def field_buffer(rows: int, length: int) -> Array:
+def field_buffer(rows: int, length: int, dtype: Any = np.float64) -> Array:
     """Aligned rows, whose length is no power of two, so that they share no cache sets."""
-    return pyfftw.zeros_aligned((rows, (length + 31) // 32 * 32 + 48), n=64)
+    return pyfftw.zeros_aligned((rows, (length + 31) // 32 * 32 + 48), dtype, n=64)
 
 
 def export_wisdom() -> Wisdom:

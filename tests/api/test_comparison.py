@@ -111,7 +111,7 @@ def test_a_short_solve_counts_with_the_median_of_its_repeats_and_a_long_one_is_d
     later = iter({"solve": seconds, "law": seconds / 2} for seconds in (0.04, 0.01, 0.03, 0.02))
     short = trials._costs({"solve": 0.2, "setup": 9.0}, later.__next__)
     assert (short["seconds"], short["law_seconds"], short["setup_seconds"]) == (0.03, 0.015, 9.0)
-    assert trials._costs({"solve": 0.3, "setup": 0.0}, later.__next__)["runs"] == 1
+    assert trials._costs({"solve": 2.1, "setup": 0.0}, later.__next__)["runs"] == 1
 
 
 def test_the_reference_is_solved_once_with_the_shared_settings(once):

@@ -208,9 +208,9 @@ def test_a_launcher_of_another_mpi_is_explained(folder, variables):
 
 
 def test_a_dry_run_checks_and_estimates_but_writes_nothing(folder, monkeypatch):
-    done = run_here(folder, "--dry-run")
-    assert done.exit_code == 0, done.output
-    assert re.search(r"Points +\d+.*Memory +up to \d+ MB.*Time +roughly \d", done.output, re.S)
+    status, output = launch(None, "-m", "fe2fft", "run", "case.toml", "--dry-run", cwd=folder)
+    assert status == 0, output
+    assert re.search(r"Points +\d+.*Memory +up to \d+ MB.*Time +roughly \d", output, re.S)
     monkeypatch.setenv("FE2FFT_MEMORY_GB", "0.01")
     done = run_here(folder, "--dry-run")
     assert (done.exit_code, "does not fit in memory" in done.output) == (2, True)

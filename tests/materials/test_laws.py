@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 import fe2fft as ff
 from fe2fft.materials.contract import virgin_states
 from fe2fft.materials.plain import PlainModel
+from fe2fft.materials.table import LawTable
 
 YOUNG, POISSON, YIELD = 200.0, 0.3, 0.4
 MU, BULK = YOUNG / 2.6, YOUNG / 1.2
@@ -156,3 +157,32 @@ def test_a_cubic_crystal_has_its_known_modulus_along_a_face_diagonal():
 def test_impossible_constants_are_named(make, words):
     with pytest.raises(ff.InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_point_among_many_of_other_laws_answers_as_it_would_alone(dim):
+    rng, points = np.random.default_rng(dim), 150
+    laws = [j2(hardening, 3.0) for hardening, _ in HARDENINGS.values()]
+    laws += [
+        ff.Elastic(young=90.0, poisson=0.1),
+        ff.Void(),
+        ff.Anisotropic.cubic(c11=9, c12=3, c44=6),
+    ]
+    phase = np.repeat(rng.integers(len(laws), size=points), rng.integers(1, 6, points))[:points]
+    weights, strains = rng.uniform(0.1, 1, points), rng.normal(0, 2e-3, (2, 2 * dim, points))
+
+    def twice(some):
+        """The last of two steps' stresses, tangents, plastic strains and sums."""
+        table = LawTable(laws, phase[some], dim, weights[some])
+        old, moduli = np.zeros(0), table.moduli(np.float64)
+        for field in strains[:, :, some].copy():
+            new = np.full(table.history_size, np.nan)
+            sums, old = table.update(field, np.full(6, 1e-3), old, new, moduli), new
+        return field.T, moduli.matrices(), table.plastic_strain(old), np.array([sums])
+
+    *together, sums = twice(slice(None))
+    *alone, parts = map(np.concatenate, zip(*(twice([i]) for i in range(points)), strict=True))
+    assert 0.3 < np.mean(together[2] > 0) < 0.9
+    assert sums[0] == pytest.approx(parts.sum(axis=0), rel=1e-11)
+    for got, expected in zip(together, alone, strict=True):
+        assert got == pytest.approx(expected, abs=1e-12)

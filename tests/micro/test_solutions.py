@@ -23,10 +23,18 @@ SPATIAL = STRAIN | {"zz": 0.002, "xz": -0.002, "yz": 0.001}
 SHAPES = [(8, 8), (9, 11), (6, 9), (9, 4), (4, 3, 8), (3, 5, 9), (4, 4, 4), (6, 1, 5), (7, 1)]
 
 
+@pytest.fixture(params=["small", "large"])
+def either_size(request, monkeypatch):
+    """A large cell is stepped by Python, with a stencil and FFTW."""
+    if request.param == "large":
+        monkeypatch.setattr("fe2fft.micro.problem._SMALL_CELLS", 0)
+        monkeypatch.setattr("fe2fft.micro.transforms._MOST_WRITTEN_CELLS", 0)
+
+
 @pytest.mark.parametrize("derivative", ["willot", "fourier"])
 @pytest.mark.parametrize("fraction", [None, 0.3])
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
-def test_it_agrees_with_a_plain_solver(shape, fraction, derivative):
+def test_it_agrees_with_a_plain_solver(shape, fraction, derivative, either_size):
     labels, size = blobs(shape), np.array([1.0, 1.7, 0.8])[: len(shape)]
     strain = SPATIAL if len(shape) == 3 else STRAIN | {"zz": 0.002}
     rve = ff.RVE(labels, PLASTIC, size=size)
@@ -197,23 +205,23 @@ def test_an_oriented_cell_equals_the_turned_image():
 def test_skipping_the_empty_lines_of_a_transform_changes_nothing(shape, monkeypatch):
     whole = solved(blobs(shape), pattern="lowpass", fraction=0.05)
     monkeypatch.setattr("fe2fft.micro.transforms._SMALLEST_PRUNED", 0)
-    monkeypatch.setattr("fe2fft.micro.basis._MOST_PAIRED_CELLS", 0)
+    monkeypatch.setattr("fe2fft.micro.transforms._MOST_WRITTEN_CELLS", 0)
     pruned = solved(blobs(shape), pattern="lowpass", fraction=0.05)
     assert distance(pruned.fields.stress, whole.fields.stress) < 1e-5
 
 
 @pytest.mark.parametrize("shape", [(16, 20), (6, 7, 8)], ids=str)
-def test_pairing_the_fields_of_a_small_grid_changes_nothing(shape, monkeypatch):
+def test_a_small_grid_has_the_same_solution_with_fftw(shape, monkeypatch):
     load, grid = ff.Load(SPATIAL if len(shape) == 3 else STRAIN), [shape[0], 5, 4][: len(shape)]
-    paired = solved(blobs(shape), loads=load, grid=grid)
-    monkeypatch.setattr("fe2fft.micro.basis._MOST_PAIRED_CELLS", 0)
-    single = solved(blobs(shape), loads=load, grid=grid)
-    assert distance(paired.fields.stress, single.fields.stress) < 1e-5
+    own = solved(blobs(shape), loads=load, grid=grid)
+    monkeypatch.setattr("fe2fft.micro.transforms._MOST_WRITTEN_CELLS", 0)
+    fftw = solved(blobs(shape), loads=load, grid=grid)
+    assert distance(own.fields.stress, fftw.fields.stress) < 1e-5
 
 
 def test_threads_change_nothing(monkeypatch):
     monkeypatch.setattr("fe2fft.micro.threads._CELLS_A_THREAD", 10)
-    monkeypatch.setattr("fe2fft.micro.basis._MOST_PAIRED_CELLS", 0)
+    monkeypatch.setattr("fe2fft.micro.problem._SMALL_CELLS", 0)
     for shape, settings in [((7, 5, 8), {}), ((11, 9), {"fraction": 0.3}), ((12, 9), {"grid": 5})]:
         alone, shared = (solved(blobs(shape), threads=n, **settings) for n in (1, 3))
         assert distance(shared.fields.stress, alone.fields.stress) < 1e-5

@@ -140,29 +140,36 @@ def mean_square(start: int, stop: int, table: Array, vector: Array, axes: Rows) 
 
 
 @kernel
-def scatter(
-    start: int, stop: int, rows: Rows, index: Array, length: int, kept: Array, spectrum: Array
-) -> None:
-    """Put the kept frequencies in their places among `length` entries, and zero the others."""
-    one, two = np.uint64(1), np.uint64(2)
-    for which in range(start, stop):
-        source, target = kept[rows[which]], spectrum[rows[which]]
-        for e in range(np.uint64(length)):
-            target[e] = 0
-        for m in range(np.uint64(len(index))):
-            at, real, imaginary = np.uint64(index[m]), source[two * m], source[two * m + one]
-            target[at], target[at + one] = real, imaginary
+def scatter(start: int, stop: int, rows: Rows, index: Array, kept: Array, spectrum: Array) -> None:
+    """Put the kept frequencies in their places. Here an item is a whole complex number."""
+    for m in range(np.uint64(start), np.uint64(stop)):
+        at = index[m]
+        for which in range(len(rows)):
+            row = np.uint64(rows[which])
+            spectrum[row, at] = kept[row, m]
 
 
 @kernel
 def select(start: int, stop: int, rows: Rows, index: Array, kept: Array, spectrum: Array) -> None:
     """The transpose of `scatter`."""
-    one, two = np.uint64(1), np.uint64(2)
-    for which in range(start, stop):
-        target, source = kept[rows[which]], spectrum[rows[which]]
-        for m in range(np.uint64(len(index))):
-            at = np.uint64(index[m])
-            target[two * m], target[two * m + one] = source[at], source[at + one]
+    for m in range(np.uint64(start), np.uint64(stop)):
+        at = index[m]
+        for which in range(len(rows)):
+            row = np.uint64(rows[which])
+            kept[row, m] = spectrum[row, at]
+
+
+@kernel
+def clear(start: int, stop: int, vector: Array) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        vector[i] = 0
+
+
+@kernel
+def copy_scaled(start: int, stop: int, target: Array, scale: float, vector: Array) -> None:
+    factor = vector.dtype.type(scale)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        target[i] = factor * vector[i]
 
 
 @kernel

@@ -10,8 +10,10 @@ from fe2fft.tensors import Array
 
 
 @kernel
-def split(splits: tuple[Any, ...], kept: Array, field: Array, rows: Rows) -> None:
+def split(splits: tuple[Any, ...], kept: Array, field: Array, rows: Rows | None) -> None:
     """Give the phases of each laminate cell their strains, from the cell's and the jumps."""
+    if rows is None:
+        return
     parent, shares, first_point, first_entry = splits
     real = field.dtype.type
     for s in range(np.uint64(len(parent))):
@@ -21,8 +23,10 @@ def split(splits: tuple[Any, ...], kept: Array, field: Array, rows: Rows) -> Non
 
 
 @kernel
-def merge(splits: tuple[Any, ...], kept: Array, field: Array, rows: Rows) -> None:
+def merge(splits: tuple[Any, ...], kept: Array, field: Array, rows: Rows | None) -> None:
     """The transpose of `split`: from the phases' weighted stresses to the cell's and their jump."""
+    if rows is None:
+        return
     parent, shares, first_point, first_entry = splits
     real = field.dtype.type
     for back in range(len(parent)):
@@ -33,8 +37,24 @@ def merge(splits: tuple[Any, ...], kept: Array, field: Array, rows: Rows) -> Non
         store(field, parent[s], mix(real(1), own, real(1), rest), rows)
 
 
+@kernel
+def add_unit(values: Array, points: int) -> None:
+    for i in range(np.uint64(points)):
+        values[i] += values.dtype.type(1)
+
+
+@kernel
+def totals(field: Array, points: int, scale: float, result: Array) -> None:
+    """The sums of the first rows, in double precision."""
+    for row in range(len(result)):
+        total = 0.0
+        for i in range(np.uint64(points)):
+            total += field[row, i]
+        result[row] = scale * total
+
+
 @helper
-def _dense_row(dense: Array, i: Any, a: int, e: Six, rows: Rows) -> Any:
+def _dense_row(dense: Array, i: Any, a: Any, e: Six, rows: Rows) -> Any:
     n, total = 6 if len(rows) == 6 else 4, dense.dtype.type(0)
     for b in range(n if a < n else 0):
         low, high = min(a, b), max(a, b)
@@ -55,12 +75,12 @@ def stiffen(
         s = s[0] + pressure, s[1] + pressure, s[2] + pressure, s[3], s[4], s[5]
         if dense is not None:
             more = (
-                _dense_row(dense, i, 0, e, rows),
-                _dense_row(dense, i, 1, e, rows),
-                _dense_row(dense, i, 2, e, rows),
-                _dense_row(dense, i, 3, e, rows),
-                _dense_row(dense, i, 4, e, rows),
-                _dense_row(dense, i, 5, e, rows),
+                _dense_row(dense, i, np.int64(0), e, rows),
+                _dense_row(dense, i, np.int64(1), e, rows),
+                _dense_row(dense, i, np.int64(2), e, rows),
+                _dense_row(dense, i, np.int64(3), e, rows),
+                _dense_row(dense, i, np.int64(4), e, rows),
+                _dense_row(dense, i, np.int64(5), e, rows),
             )
             s = mix(one, s, one, more)
         store(field, i, s, rows)

@@ -83,6 +83,8 @@ def _parts(stencil: Any, field: Array, c: int, axes: Rows) -> tuple[Array, Any, 
 @kernel
 def gradient(start: int, stop: int, stencil: Any, field: Array, axes: Rows) -> None:
     """The strain of the displacement."""
+    if stencil is None:
+        return
     line, length = start, stencil[0][2]
     while line < stop:
         count, inside, around = _run(line, stop, stencil[0], 1)
@@ -101,6 +103,8 @@ def gradient(start: int, stop: int, stencil: Any, field: Array, axes: Rows) -> N
 @kernel
 def divergence(start: int, stop: int, stencil: Any, field: Array, axes: Rows) -> None:
     """The transpose of `gradient`: the forces of the stress on the corners."""
+    if stencil is None:
+        return
     line, length = start, stencil[0][2]
     while line < stop:
         count, inside, around = _run(line, stop, stencil[0], -1)

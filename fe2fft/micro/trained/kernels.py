@@ -87,11 +87,13 @@ def _gradient(cell: Workspace, table: tuple[Any, ...], z: Array, result: Array) 
             if frame[d, c]:
                 add(field[c], frame[d, c], flat[d * clusters :], clusters)
     history = cell.state[len(cell.state) - len(cell.old) :]
-    rest = (field, cell.vectors[4], cell.old, history, cell.compact, cell.keep[0], cell.sums)
+    rest = (field, cell.vectors[4], cell.old, history, cell.compact, cell.keep[0])
     if components == 4:  # one compiled version serves 2D and 3D
-        update_stress(np.int64(0), clusters, table + _PLANE, *rest)
+        sums = update_stress(np.int64(0), clusters, table + _PLANE, *rest)
     else:
-        update_stress(np.int64(0), clusters, table + _SPACE, *rest)
+        sums = update_stress(np.int64(0), clusters, table + _SPACE, *rest)
+    for which, total in enumerate(sums):
+        cell.sums[which] = total
     if cell.users:
         _release(_call_object(cell.users))
     flat[:] = 0.0

@@ -149,8 +149,8 @@ class TrainedModel:
         try:
             if self._failure is None:
                 new, keep = cell.state[self._history :], bool(cell.keep[0])
-                self.laws.update_users(
-                    cell.field, np.zeros(6), cell.old, new, self._moduli, keep, cell.sums
+                cell.sums[:] = self.laws.update_users(
+                    cell.field, np.zeros(6), cell.old, new, self._moduli, keep, cell.sums.tolist()
                 )
                 if keep:
                     turned = cell.frame @ self._moduli.matrices() @ cell.frame.T

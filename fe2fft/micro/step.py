@@ -1,0 +1,131 @@
+"""Taking one point from its committed state to a new strain."""
+
+import math
+
+import numpy as np
+
+from fe2fft.micro.cell import Cell, add, clear, copy, dot
+from fe2fft.micro.elastic_range import TYPICAL_STRAIN
+from fe2fft.micro.kernels.portable import Handle, compiled_if, in_kernels, inlined, portable
+from fe2fft.micro.schemes import SCHEMES, Iterate, Outcome, newton_cg
+from fe2fft.micro.state import PLASTIC_STRAIN, REACH, Layout, State, opened
+from fe2fft.tensors import Array
+
+
+class Stepper(Handle):
+    """A cell for states with slopes for `components`, which at first are `elastic_slopes`."""
+
+    def __init__(
+        self,
+        cell: Cell,
+        layout: Layout,
+        components: tuple[int, ...],
+        elastic_slopes: Array,
+        scheme: str,
+    ) -> None:
+        self.cell, self.layout, self.scheme = cell, layout, SCHEMES[scheme]
+        self.components, self.elastic_slopes = np.array(components, dtype=np.int64), elastic_slopes
+        self.change = np.zeros(6)
+        """Scratch: the strain that the slopes are to cover."""
+        self.compiled = cell.compiled and self.scheme is newton_cg
+        self.pin("cell", "layout", "components", "elastic_slopes", "change")
+
+
+@portable
+def _inner(x: Array, y: Array) -> float:
+    total = 0.0
+    for i in range(6):
+        total += x[i] * y[i]
+    return total
+
+
+@portable
+def _subtract(x: Array, scale: float, y: Array, result: Array) -> None:
+    for i in range(6):
+        result[i] = x[i] - scale * y[i]
+
+
+@portable
+def _predict(stepper: Stepper, state: State, old: State, guess: State) -> bool:
+    """Fill in starting amplitudes and slopes. True if the amplitudes are left at zero."""
+    cell, change, slopes, near = stepper.cell, stepper.change, stepper.elastic_slopes, False
+    if len(guess.strain):
+        _subtract(state.strain, 1.0, guess.strain, change)
+        near = _inner(change, change) <= _inner(state.increment, state.increment)
+    if near:
+        copy(cell, state.amplitudes, 1.0, guess.amplitudes)
+        slopes = guess.slopes
+    elif len(old.strain):
+        copy(cell, state.amplitudes, 1.0, old.amplitudes)
+        last = old.strain if cell.linear else old.increment
+        share = _inner(state.increment, last) / (_inner(last, last) or 1.0)
+        if cell.linear:
+            add(cell, state.amplitudes, share, old.amplitudes)
+            slopes = old.slopes
+        elif 0 < share < 100:  # onward, so as before; a reversal starts elastically
+            add(cell, state.amplitudes, share, old.rate)
+            slopes = old.slopes
+        else:
+            share = 0.0
+        _subtract(state.increment, share, last, change)
+    else:
+        clear(cell, state.amplitudes)
+        _subtract(state.increment, 0.0, state.increment, change)
+    for which, component in enumerate(stepper.components):
+        slope = slopes[which]
+        copy(cell, state.slopes[which], 1.0, slope)
+        if change[component]:
+            add(cell, state.amplitudes, change[component], slope)
+    return not (near or len(old.strain) > 0 or len(stepper.components) > 0)
+
+
+@portable
+def iterate_of(layout: Layout, state: Array, old: Array) -> Iterate:
+    parts, reach = opened(layout, state), float(state[REACH]) or TYPICAL_STRAIN
+    return Iterate(
+        parts.strain, reach, opened(layout, old).history, parts.history, parts.amplitudes
+    )
+
+
+def _newton(stepper: Stepper, iterate: Iterate, cold: bool, tolerance: float) -> Outcome:
+    return newton_cg(stepper.cell, iterate, cold, tolerance)
+
+
+@inlined
+@in_kernels(_newton)
+def _equilibrate(stepper: Stepper, iterate: Iterate, cold: bool, tolerance: float) -> Outcome:
+    return stepper.scheme(stepper.cell, iterate, cold, tolerance)
+
+
+@compiled_if("compiled")
+def advance(
+    stepper: Stepper, array: Array, committed: Array, guess: Array, tolerance: float
+) -> tuple[Outcome, bool]:
+    """Fill in the state `array`, of which only the strain is given. The others may be empty.
+
+    Also tells whether built-in laws answer a further change of strain elastically.
+    """
+    cell, layout = stepper.cell, stepper.layout
+    state, old, virgin = opened(layout, array), opened(layout, committed), len(committed) == 0
+    for i in range(6):
+        state.increment[i] = state.strain[i] - (0.0 if virgin else old.strain[i])
+    norm = math.sqrt(_inner(state.strain, state.strain))
+    array[REACH] = norm if virgin else max(norm, committed[REACH])
+    cold = _predict(stepper, state, old, opened(layout, guess))
+    iterate = iterate_of(layout, array, committed)
+    outcome = _equilibrate(stepper, iterate, cold, tolerance)
+
+    sums, unit = outcome[2].sums, cell.modulus * iterate.reach
+    for i in range(6):
+        state.stress[i] = sums[i] / cell.cells
+    # What is left of the residual changes the stress by ∂a/∂ε̄ · residual, to first order.
+    for which, component in enumerate(stepper.components):
+        slope = state.slopes[which]
+        state.stress[component] += unit * dot(cell, slope, cell.residual)
+    array[PLASTIC_STRAIN] = sums[7] / cell.cells
+    if not cell.linear:
+        copy(cell, state.rate, 1.0, state.amplitudes)
+        if not virgin:
+            add(cell, state.rate, -1.0, old.amplitudes)
+    resting = math.sqrt(_inner(state.increment, state.increment)) <= 1e-12 * iterate.reach
+    return outcome, resting or cell.linear or sums[7] == 0
