@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from fe2fft.errors import InputError
+
 # NaN and infinity stay meaningful in a sum that leaves a kernel; no kernel branches on them.
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "nogil": True, "_nrt": False}
 
@@ -38,8 +40,9 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if others := _files_called(function.__globals__, set()) - {function.__code__.co_filename}:
         function.__qualname__ += f"_{_checksum(frozenset(others)):x}"
     compiled = numba.njit(**options)(function)
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        _keep_on_disk(compiled)
+    if compiled is function:
+        raise InputError("fe2fft's kernels run only when compiled: unset NUMBA_DISABLE_JIT")
+    _keep_on_disk(compiled)
     return compiled
 
 
@@ -130,20 +133,16 @@ def _private_folder() -> Path:
 
 
 def _files_called(scope: dict[str, Any], files: set[str]) -> set[str]:
-    """Add the file of a module's `scope`, and those of the kernels that it imports, alone or
-    with their module."""
+    """Add the file of a module's `scope`, and those of the package whose functions it imports,
+    alone or with their module."""
     files.add(scope.get("__file__", ""))
     for value in list(scope.values()):
-        inner = vars(value) if isinstance(value, ModuleType) and _is_ours(value) else None
-        if callable(value) and hasattr(value, "py_func"):
-            inner = value.py_func.__globals__
-        if inner is not None and inner.get("__file__", "") not in files:
+        inner = getattr(getattr(value, "py_func", value), "__globals__", {})
+        inner = vars(value) if isinstance(value, ModuleType) else inner
+        ours = inner.get("__name__", "").startswith(f"{__package__}.")
+        if ours and inner["__file__"] not in files:
             _files_called(inner, files)
     return files
-
-
-def _is_ours(module: ModuleType) -> bool:
-    return module.__name__.startswith(f"{__package__}.")
 
 
 @cache

@@ -3,11 +3,13 @@
 import os
 import runpy
 import tempfile
+from pathlib import Path
 
 import numba
 import pytest
 
-from fe2fft.compiling import kernel
+from fe2fft.compiling import _files_called, kernel
+from fe2fft.errors import InputError
 
 
 @pytest.fixture
@@ -57,3 +59,16 @@ def test_a_folder_that_others_could_fill_is_not_used(start, folder, flaw, monkey
         folder.parent.chmod(0o777)
     assert (start(), start()) == (0, 0)
     assert not list(folder.parent.rglob("*.nbi"))
+
+
+def test_the_cache_follows_every_file_that_goes_into_a_kernel():
+    from fe2fft.micro import step
+
+    files = {Path(file).name for file in _files_called(vars(step), set())}
+    assert {"compiling.py", "portable.py", "state.py", "modes.py", "sixes.py"} <= files
+
+
+def test_a_disabled_compiler_is_named(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    with pytest.raises(InputError, match="NUMBA_DISABLE_JIT"):
+        kernel(lambda x: x)

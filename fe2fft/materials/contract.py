@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from fe2fft.errors import ConvergenceError
 from fe2fft.tensors import Array
 
 States = Array
@@ -17,6 +18,12 @@ States = Array
 
 def virgin_states(points: int) -> States:
     return np.full(points, None, dtype=object)
+
+
+def require_finite(strain: Array) -> None:
+    if not np.isfinite(strain).all():
+        point = int(np.isfinite(strain).all(axis=1).argmin())
+        raise ConvergenceError("the strain is not finite", point)
 
 
 @dataclass

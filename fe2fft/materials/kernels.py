@@ -12,6 +12,7 @@ from fe2fft.tensors import Array
 
 Sums = Sequence[float]
 """Over the points, weighted: of the stress (6), of its square and of the plastic strain."""
+SQUARE, FLOWED = 6, 7
 
 # The columns of a phase's constants, and the values of KIND.
 KIND, LAM, MU, YIELD, KINEMATIC, FIRST, SECOND, THIRD = range(8)
@@ -23,7 +24,8 @@ _WEIGHT, _LAM, _MU, _KINEMATIC, _SLOPE, _YIELD, _TRIAL, _STEP, _P = range(9)
 _PLASTIC, _FIELD, _MODULI = 9, 15, 21
 _new_block = stack_array(_MODULI + 9, _BLOCK)
 _ONE, _ZERO = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-_ALL = tuple(range(6))
+_PLASTIC_KINDS, _CURVED_KINDS = -1 << LINEAR, -1 << VOCE
+_OTHER_KINDS = 1 << EXTERNAL | 1 << ANISOTROPIC
 _NEVER = 1e300  # the yield stress of an elastic law
 
 
@@ -95,9 +97,10 @@ def _collect(block: Array, first: Any, count: Any, table: Any, old: Array) -> in
             block[_P + row, j] = 0.0
     while k < count:  # a run of points with the same law at a time
         law = phase[first + k]
-        kind, lam, mu, limit, kinematic, slope = _read(constants[law], np.uint64(0), _ALL)
+        kind, lam, mu = constants[law, KIND], constants[law, LAM], constants[law, MU]
+        kinematic, slope = constants[law, KINEMATIC], constants[law, FIRST]
         kinds |= 1 << int(kind)
-        limit = limit if kind >= LINEAR else _NEVER
+        limit = constants[law, YIELD] if kind >= LINEAR else _NEVER
         remembers = kind >= LINEAR and old.size > 0
         at = np.uint64(slots[first + k] * (len(rows) + 1) if remembers else 0)
         while k < count and phase[first + k] == law:
@@ -135,6 +138,17 @@ def _try_elastic(block: Array, count: Any, rows: Rows) -> None:
 
 
 @helper
+def _follow_curves(block: Array, first: Any, count: Any, table: Any) -> None:
+    """Δp and the slope where the hardening is curved."""
+    phase, _, _, constants, curves, _, _, _ = table
+    for k in range(count):
+        law = np.uint64(phase[first + k])
+        if constants[law, KIND] > LINEAR:
+            found = _plastic_increment(constants, law, curves, block[_P, k], block[_TRIAL, k])
+            block[_STEP, k], block[_SLOPE, k] = found
+
+
+@helper
 def _return_to_yield(block: Array, count: Any, modulus: float, rows: Rows) -> None:
     """The new history, and the tangent."""
     for k in range(count):
@@ -158,6 +172,45 @@ def _add_stress(block: Array, k: Any, stress: Six, sums: Any, rows: Rows) -> Any
     store(block[_FIELD:], k, mix(weight, stress, 0.0, _ZERO), rows)
     square += weight * contract(stress, stress)
     return mix(1.0, total, weight, stress), square, flowed + weight * block[_P, k]
+
+
+@helper
+def _isotropic_stress(block: Array, count: Any, sums: Any, rows: Rows) -> Any:
+    for k in range(count):
+        strain = load(block[_FIELD:], k, rows)
+        elastic = mix(1.0, strain, -1.0, load(block[_PLASTIC:], k, rows))
+        pressure = block[_LAM, k] * (strain[0] + strain[1] + strain[2])
+        sums = _add_stress(block, k, mix(2 * block[_MU, k], elastic, pressure, _ONE), sums, rows)
+    return sums
+
+
+@helper
+def _other_stress(
+    block: Array, first: Any, count: Any, table: Any, field: Array, mean: Array, sums: Any
+) -> Any:
+    """Anisotropic laws, which have no isotropic part. A user's law keeps its fluctuation."""
+    phase, _, _, constants, _, matrices, _, rows = table
+    zero = np.uint64(0)
+    for k in range(count):
+        law, given = np.uint64(phase[first + k]), load(field, first + k, rows)
+        if constants[law, KIND] == EXTERNAL:
+            store(block[_FIELD:], k, given, rows)
+        elif constants[law, KIND] == ANISOTROPIC:
+            strain = mix(1.0, given, 1.0, _read(mean, zero, rows))
+            for row in range(len(rows)):
+                block[_FIELD + row, k] = contract(_read(matrices[law, row], zero, rows), strain)
+            sums = _add_stress(block, k, load(block[_FIELD:], k, rows), sums, rows)
+    return sums
+
+
+@helper
+def _keep_history(block: Array, first: Any, count: Any, table: Any, new: Array) -> None:
+    phase, _, slots, constants, _, _, _, rows = table
+    for k in range(count):
+        if constants[np.uint64(phase[first + k]), KIND] >= LINEAR:
+            at = np.uint64(slots[first + k] * (len(rows) + 1))
+            new[at] = block[_P, k]
+            _write(new, at + np.uint64(1), load(block[_PLASTIC:], k, rows), rows)
 
 
 @helper
@@ -185,45 +238,24 @@ def update_stress(
     points, as the rows λ, 2μ, γ, ξ of `moduli`, weighted and in units of the table's modulus.
     An empty `old` is the virgin state.
     """
-    phase, _, slots, constants, curves, matrices, modulus, rows = table
-    block, sums, zero = _new_block(), (_ZERO, 0.0, 0.0), np.uint64(0)
+    modulus, rows = table[-2:]
+    block, sums = _new_block(), (_ZERO, 0.0, 0.0)
     for begin in range(start, stop, _BLOCK):
         first, count = np.uint64(begin), np.uint64(min(_BLOCK, stop - begin))
         kinds = _collect(block, first, count, table, old)
         for row in range(len(rows)):
             for k in range(count):
                 block[_FIELD + row, k] = field[row, first + k] + mean[row]
-        if kinds >> LINEAR:
+        if kinds & _PLASTIC_KINDS:
             _try_elastic(block, count, rows)
-            for k in range(count if kinds >> VOCE else zero):
-                law = np.uint64(phase[first + k])
-                if constants[law, KIND] > LINEAR:
-                    block[_STEP, k], block[_SLOPE, k] = _plastic_increment(
-                        constants, law, curves, block[_P, k], block[_TRIAL, k]
-                    )
+            if kinds & _CURVED_KINDS:
+                _follow_curves(block, first, count, table)
             _return_to_yield(block, count, modulus, rows)
-        for k in range(count):
-            strain = load(block[_FIELD:], k, rows)
-            elastic = mix(1.0, strain, -1.0, load(block[_PLASTIC:], k, rows))
-            pressure = block[_LAM, k] * (strain[0] + strain[1] + strain[2])
-            sums = _add_stress(
-                block, k, mix(2 * block[_MU, k], elastic, pressure, _ONE), sums, rows
-            )
-        for k in range(count if kinds & (1 << EXTERNAL | 1 << ANISOTROPIC) else zero):
-            law, given = np.uint64(phase[first + k]), load(field, first + k, rows)
-            if constants[law, KIND] == EXTERNAL:
-                store(block[_FIELD:], k, given, rows)
-            elif constants[law, KIND] == ANISOTROPIC:
-                strain = mix(1.0, given, 1.0, _read(mean, zero, rows))
-                for row in range(len(rows)):
-                    block[_FIELD + row, k] = contract(_read(matrices[law, row], zero, rows), strain)
-                sums = _add_stress(block, k, load(block[_FIELD:], k, rows), sums, rows)
+            if keep:
+                _copy_out(block[_MODULI:], moduli, first, count, 3 + len(rows))
+                _keep_history(block, first, count, table, new)
+        sums = _isotropic_stress(block, count, sums, rows)
+        if kinds & _OTHER_KINDS:
+            sums = _other_stress(block, first, count, table, field, mean, sums)
         _copy_out(block[_FIELD:], field, first, count, len(rows))
-        if keep and kinds >> LINEAR:
-            _copy_out(block[_MODULI:], moduli, first, count, 3 + len(rows))
-            for k in range(count):
-                if block[_YIELD, k] < _NEVER:
-                    at = np.uint64(slots[first + k] * (len(rows) + 1))
-                    new[at] = block[_P, k]
-                    _write(new, at + np.uint64(1), load(block[_PLASTIC:], k, rows), rows)
     return sums[0] + sums[1:]

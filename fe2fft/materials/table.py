@@ -128,8 +128,8 @@ class LawTable:
                 stress, after, tangent = law.answer(strain, before[chunk], keep)
                 field[:n, points] = stress[:, :n].T * weights
                 sums[:n] += weights @ stress[:, :n]
-                sums[6] += weights @ np.square(stress).sum(axis=1)
-                sums[7] += weights @ law.plastic_strain(after)
+                sums[kernels.SQUARE] += weights @ np.square(stress).sum(axis=1)
+                sums[kernels.FLOWED] += weights @ law.plastic_strain(after)
                 if keep:
                     new[part].reshape(shape)[chunk] = after
                     i, j = np.triu_indices(n)

@@ -5,11 +5,11 @@ import numpy as np
 from fe2fft.micro.kernels.interpreter import FFT, GREEN, LAW, call_all, lap
 from fe2fft.micro.kernels.modes import clear, gather, scatter, select, spread
 from fe2fft.micro.kernels.points import merge, split
-from fe2fft.micro.kernels.portable import FIRST, Handle, in_kernels, inlined, portable
+from fe2fft.micro.kernels.portable import START, Handle, in_kernels, inlined, portable
 from fe2fft.micro.kernels.stencil import divergence, gradient
 from fe2fft.micro.problem import Problem
 from fe2fft.micro.threads import shared
-from fe2fft.micro.transforms import Transform, field_buffer
+from fe2fft.micro.transforms import FORWARD, INVERSE, Transform, field_buffer
 from fe2fft.tensors import Array
 
 
@@ -74,16 +74,16 @@ def expand(basis: Basis, amplitudes: Array, with_zz: bool) -> None:
     """Put the strain fluctuation in `basis.points`; in 2D, its zz of zero only on request."""
     threads, table, axes, rows = basis.threads, basis.table, basis.axes, basis.transformed
     kept, entries = basis.kept, table.shape[1]
-    shared(threads, spread)(FIRST, entries, table, amplitudes, kept, axes, basis.strain_rows)
+    shared(threads, spread)(START, entries, table, amplitudes, kept, axes, basis.strain_rows)
     if basis.scattered:
         for row in rows:
-            shared(threads, clear)(FIRST, basis.scattered, basis.spectrum[row])
-        shared(threads, scatter)(FIRST, len(basis.index), rows, basis.index, *basis.waves)
+            shared(threads, clear)(START, basis.scattered, basis.spectrum[row])
+        shared(threads, scatter)(START, len(basis.index), rows, basis.index, *basis.waves)
     lap(basis.seconds, GREEN)
-    _transform(basis, 1)
+    _transform(basis, INVERSE)
     lap(basis.seconds, FFT)
     if basis.lines:
-        shared(threads, gradient)(FIRST, basis.lines, basis.stencil, basis.field, axes)
+        shared(threads, gradient)(START, basis.lines, basis.stencil, basis.field, axes)
         lap(basis.seconds, GREEN)
     else:
         split(basis.splits, kept, basis.field, basis.strain_rows)
@@ -102,16 +102,16 @@ def project(basis: Basis, scale: float, residual: Array, add: bool) -> tuple[flo
     kept, entries = basis.kept, table.shape[1]
     if basis.lines:
         lap(basis.seconds, LAW)
-        shared(threads, divergence)(FIRST, basis.lines, basis.stencil, basis.field, axes)
+        shared(threads, divergence)(START, basis.lines, basis.stencil, basis.field, axes)
         lap(basis.seconds, GREEN)
     else:
         merge(basis.splits, kept, basis.field, basis.strain_rows)
         lap(basis.seconds, LAW)
-    _transform(basis, 0)
+    _transform(basis, FORWARD)
     lap(basis.seconds, FFT)
     if basis.scattered:
-        shared(threads, select)(FIRST, len(basis.index), rows, basis.index, *basis.waves)
+        shared(threads, select)(START, len(basis.index), rows, basis.index, *basis.waves)
     square, along = shared(threads, gather)(
-        FIRST, entries, table, kept, scale / basis.cells, residual, add, axes, basis.strain_rows
+        START, entries, table, kept, scale / basis.cells, residual, add, axes, basis.strain_rows
     )
     return 2 * square - along, square - basis.coupling * along

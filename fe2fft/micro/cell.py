@@ -9,8 +9,8 @@ from fe2fft.micro.basis import Basis, expand, project
 from fe2fft.micro.kernels import modes, points
 from fe2fft.micro.kernels.interpreter import GREEN, OTHER, heed_signals, lap, new_seconds
 from fe2fft.micro.kernels.portable import (
-    FIRST,
     NO,
+    START,
     YES,
     Handle,
     compiled_if,
@@ -57,13 +57,13 @@ class Cell(Handle):
         self.perturbed = np.zeros(problem.unknowns)
 
         self.law_table, self.modulus = self.laws.arguments, self.laws.modulus
-        self.points, self.cells, self.linear = len(self.laws), problem.cells, self.laws.linear
+        self.point_count, self.cells, self.linear = len(self.laws), problem.cells, self.laws.linear
         self.rows, self.components = problem.rows, tuple(range(self.laws.components))
         self.contrast = problem.contrast
         self.pin(
             *("threads", "seconds", "exact", "rough", "compact", "dense", "residual"),
             *("direction", "correction", "base_residual", "perturbed", "law_table", "modulus"),
-            *("points", "cells", "linear", "rows", "components", "contrast"),
+            *("point_count", "cells", "linear", "rows", "components", "contrast"),
         )
 
     def load_kernels(self) -> None:
@@ -86,6 +86,7 @@ class Cell(Handle):
             strain_norm(self, self.direction)
             points.add_unit(self.direction, 0)
             points.totals(self.rough.field, 0, 1.0, none)
+            subtract(self, self.direction, self.perturbed, self.perturbed)
             dot(self, self.residual, self.residual)
             descend(self, self.correction, 0.0, 0.0)
             field = self.exact.field
@@ -105,7 +106,15 @@ def fluctuation(cell: Cell, amplitudes: Array) -> Array:
 
 def _built_in_stress(cell: Cell, mean: Array, old: Array, new: Array, keep: bool) -> Sums:
     return shared(cell.threads, update_stress)(
-        FIRST, cell.points, cell.law_table, cell.exact.field, mean, old, new, cell.compact, keep
+        START,
+        cell.point_count,
+        cell.law_table,
+        cell.exact.field,
+        mean,
+        old,
+        new,
+        cell.compact,
+        keep,
     )
 
 
@@ -118,7 +127,7 @@ def stress(cell: Cell, mean: Array, old: Array, new: Array, keep: bool) -> Sums:
 
 
 def _damp_built_in(cell: Cell, share: float) -> None:
-    for point in range(cell.points):
+    for point in range(cell.point_count):
         cell.compact[2, point] *= 1 - share
 
 
@@ -133,8 +142,8 @@ def stiffen(cell: Cell, rows: tuple[int, ...]) -> float:
     """Multiply `rough.field` by the tangents of the last `stress`; gives ⟨strain : stress⟩."""
     multiply, field = shared(cell.threads, points.stiffen), cell.rough.field
     if len(cell.dense):
-        return multiply(FIRST, cell.points, cell.compact, cell.dense, field, rows) / cell.cells
-    return multiply(FIRST, cell.points, cell.compact, None, field, rows) / cell.cells
+        return multiply(START, cell.point_count, cell.compact, cell.dense, field, rows) / cell.cells
+    return multiply(START, cell.point_count, cell.compact, None, field, rows) / cell.cells
 
 
 @inlined
@@ -143,28 +152,33 @@ def precondition(cell: Cell, beta: float) -> None:
     """direction ← beta direction − μ₀ Γ̂ residual"""
     table, coupling, axes = cell.rough.table, cell.rough.coupling, cell.rough.axes
     shared(cell.threads, modes.turn)(
-        FIRST, table.shape[1], table, coupling, cell.residual, beta, cell.direction, axes
+        START, table.shape[1], table, coupling, cell.residual, beta, cell.direction, axes
     )
 
 
 @portable
 def clear(cell: Cell, vector: Array) -> None:
-    shared(cell.threads, modes.clear)(FIRST, len(vector), vector)
+    shared(cell.threads, modes.clear)(START, len(vector), vector)
 
 
 @portable
 def add(cell: Cell, target: Array, scale: float, vector: Array) -> None:
-    shared(cell.threads, modes.add_scaled)(FIRST, len(target), target, scale, vector)
+    shared(cell.threads, modes.add_scaled)(START, len(target), target, scale, vector)
 
 
 @portable
 def copy(cell: Cell, target: Array, scale: float, vector: Array) -> None:
-    shared(cell.threads, modes.copy_scaled)(FIRST, len(target), target, scale, vector)
+    shared(cell.threads, modes.copy_scaled)(START, len(target), target, scale, vector)
+
+
+@portable
+def subtract(cell: Cell, target: Array, x: Array, y: Array) -> None:
+    shared(cell.threads, modes.subtract)(START, len(target), target, x, y)
 
 
 @portable
 def dot(cell: Cell, x: Array, y: Array) -> float:
-    return shared(cell.threads, modes.dot)(FIRST, len(x), x, y)
+    return shared(cell.threads, modes.dot)(START, len(x), x, y)
 
 
 def strain_norm(cell: Cell, amplitudes: Array) -> float:

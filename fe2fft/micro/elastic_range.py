@@ -9,10 +9,10 @@ from fe2fft.materials.table import VIRGIN
 from fe2fft.micro.cell import Cell, fluctuation
 from fe2fft.micro.kernels.portable import YES
 from fe2fft.micro.schemes import Iterate, evaluate
+from fe2fft.micro.state import TYPICAL_STRAIN
 from fe2fft.micro.tangents import tangent
 from fe2fft.tensors import DEVIATOR, Array
 
-TYPICAL_STRAIN = 1e-3
 _CHUNK = 8_192
 _MARGIN = 1e-4  # for single precision; a point this close to yielding is solved
 

@@ -1,14 +1,14 @@
 """A cell that answers the contract of `materials.contract`."""
 
 import math
-from functools import cached_property
+import threading
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from fe2fft.errors import ConvergenceError
-from fe2fft.materials.contract import Response, States
+from fe2fft.materials.contract import Response, States, require_finite
 from fe2fft.materials.table import VIRGIN
 from fe2fft.micro import transforms
 from fe2fft.micro.cell import Cell, fluctuation, stress
@@ -32,17 +32,33 @@ class Solver:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
+        self.lock = threading.RLock()
+        """For the cell's buffers: Python threads that share a solver take turns."""
+        self._cell: Cell | None = None
+        self._elastic: ElasticRange | None = None
 
-    @cached_property
+    @property
     def cell(self) -> Cell:
-        return Cell(self.problem, self.settings.threads)
+        with self.lock:
+            self._cell = self._cell or Cell(self.problem, self.settings.threads)
+            return self._cell
 
-    @cached_property
+    @property
     def elastic(self) -> ElasticRange:
-        return elastic_range(self.cell, min(self.settings.tolerance, 1e-6))
+        with self.lock:
+            tolerance = min(self.settings.tolerance, 1e-6)
+            self._elastic = self._elastic or elastic_range(self.cell, tolerance)
+            return self._elastic
+
+    @elastic.setter
+    def elastic(self, found: ElasticRange) -> None:
+        self._elastic = found
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "cell"}
+        return vars(self) | {"_cell": None, "lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, lock=threading.RLock())
 
 
 class CellModel:
@@ -61,9 +77,10 @@ class CellModel:
         self.shortcut = shortcut and self.problem.laws.built_in
         self.state_size = 0 if self.shortcut and self.problem.laws.linear else self.layout.size
         self.tolerance = self.settings.tolerance
+        self._own_stepper: Stepper | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_stepper"}
+        return vars(self) | {"_own_stepper": None}
 
     @property
     def stiffness(self) -> Array:
@@ -92,9 +109,7 @@ class CellModel:
         tolerance: float = 0.0,
     ) -> Response:
         response, start = Response.blank(strain), perf_counter()
-        finite = np.isfinite(strain).all(axis=1)
-        if not finite.all():
-            raise ConvergenceError("the strain is not finite", int(finite.argmin()))
+        require_finite(strain)
         solved = np.ones(len(strain), dtype=bool)
         if self.shortcut:
             virgin = np.flatnonzero([state is None for state in old])
@@ -107,30 +122,34 @@ class CellModel:
         for point in np.flatnonzero(solved).tolist():
             start, near = perf_counter(), self._array(None if guess is None else guess[point])
             try:
-                self._solve(response, point, self._array(old[point]), near, tangent, tolerance)
+                with self.solver.lock:
+                    self._solve(response, point, self._array(old[point]), near, tangent, tolerance)
             except ConvergenceError as error:
                 raise ConvergenceError(str(error), point) from None
             response.seconds[point] = perf_counter() - start
         return response
 
-    @cached_property
+    @property
     def _stepper(self) -> Stepper:
+        if self._own_stepper is not None:
+            return self._own_stepper
         slopes = self.layout.like
         if self.components:
             slopes = self.solver.elastic.slopes[list(self.components)]
         cell, scheme = self.solver.cell, self.settings.scheme
-        return Stepper(cell, self.layout, self.components, slopes, scheme)
+        self._own_stepper = Stepper(cell, self.layout, self.components, slopes, scheme)
+        return self._own_stepper
 
     def _load_kernels(self) -> None:
         """Compile or load now what a solve will call."""
-        cell, stepper = self.solver.cell, self._stepper
-        if not stepper.compiled:
-            cell.load_kernels()
-        if cell.compiled:
-            state, none = np.zeros(self.layout.size), self.layout.like
-            balance = advance(stepper, state, _NO_STATE, _NO_STATE, 1.0)[0][2]
-            iterate, matrix = iterate_of(self.layout, state, _NO_STATE), np.zeros((6, 6))
-            cell_tangent(cell, iterate, balance, np.arange(0), none, none, False, 1.0, matrix)
+        with self.solver.lock:
+            cell, stepper = self.solver.cell, self._stepper
+            if not stepper.compiled:
+                cell.load_kernels()
+            if cell.compiled:
+                state = np.zeros(self.layout.size)
+                outcome, _ = advance(stepper, state, _NO_STATE, _NO_STATE, 1.0)
+                self._tangent(state, _NO_STATE, outcome.balance, (0,), 1.0, np.zeros((6, 6)))
 
     def _array(self, state: Array | None) -> Array:
         """Of the one type for which the solve is compiled, which checks no index."""
@@ -184,9 +203,10 @@ class CellModel:
             components, tolerance = np.array(wanted), tolerance / 30
             slopes = np.zeros((len(wanted), self.problem.unknowns), self.problem.dtype)
         algorithmic = self.settings.tangent == "algorithmic"
+        cell, iterate = self.solver.cell, iterate_of(self.layout, state, old)
+        scratch = np.empty_like(slopes)
         iterations = cell_tangent(
-            *(self.solver.cell, iterate_of(self.layout, state, old), balance, components, slopes),
-            *(np.empty_like(slopes), algorithmic, tolerance, matrix),
+            cell, iterate, balance, components, slopes, scratch, algorithmic, tolerance, matrix
         )
         if kept and wanted != self.components:
             matrix *= _block(wanted)
@@ -199,11 +219,12 @@ class CellModel:
         """Strain (components, points), stress and plastic strain of `solved`, a state that
         `respond` made from `committed`."""
         cell, laws, state = self.solver.cell, self.problem.laws, opened(self.layout, solved)
-        field = fluctuation(cell, state.amplitudes)
-        strain = field + state.strain[: laws.components, None]
-        stress(cell, state.strain, self.history(committed), state.history, NO)
         weights = laws.weights if laws.weights.size else 1.0
-        return strain, field / weights, laws.plastic_strain(state.history)
+        with self.solver.lock:
+            field = fluctuation(cell, state.amplitudes)
+            strain = field + state.strain[: laws.components, None]
+            stress(cell, state.strain, self.history(committed), state.history, NO)
+            return strain, field / weights, laws.plastic_strain(state.history)
 
     def history(self, state: Array | None) -> Array:
         return VIRGIN if state is None else opened(self.layout, state).history

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from fe2fft.errors import ConvergenceError
-from fe2fft.materials.kernels import Sums
+from fe2fft.materials.kernels import SQUARE, Sums
 from fe2fft.micro.basis import expand, project
 from fe2fft.micro.cell import (
     Cell,
@@ -52,8 +52,10 @@ class Balance(NamedTuple):
     """With units."""
 
 
-Outcome = tuple[bool, int, Balance]
-"""Whether a scheme converged, its iterations, and where it ended."""
+class Outcome(NamedTuple):
+    converged: bool
+    iterations: int
+    balance: Balance
 
 
 @compiled_if("compiled")
@@ -73,7 +75,7 @@ def evaluate(cell: Cell, iterate: Iterate, cold: bool) -> Balance:
     sums = stress(cell, iterate.strain, iterate.old, iterate.history, YES)
     square, rho = project(cell.exact, 1 / unit, cell.residual, NO)
     lap(cell.seconds, GREEN)
-    return Balance(math.sqrt(abs(square)), math.sqrt(sums[6] / cell.cells) / unit, rho, sums)
+    return Balance(math.sqrt(abs(square)), math.sqrt(sums[SQUARE] / cell.cells) / unit, rho, sums)
 
 
 @portable
@@ -125,7 +127,7 @@ def newton_cg(cell: Cell, iterate: Iterate, cold: bool, tolerance: float) -> Out
             break
         defect, allowed = now.defect, _allowed(now, tolerance)
         if defect <= allowed:
-            return True, iterations, now
+            return Outcome(True, iterations, now)
         best, since = (defect, 0) if defect < best / 2 else (best, since + 1)
         if since > (5 if linear else _PATIENCE):
             break
@@ -151,7 +153,7 @@ def newton_cg(cell: Cell, iterate: Iterate, cold: bool, tolerance: float) -> Out
             # Aim as high as the linearisation proved good for.
             mismatch = abs(now.defect / defect - reduction)
             forcing = min(0.3, max(0.01, 0.7 * mismatch))
-    return False, iterations, now
+    return Outcome(False, iterations, now)
 
 
 def basic(cell: Cell, iterate: Iterate, cold: bool, tolerance: float) -> Outcome:
@@ -175,7 +177,7 @@ def basic(cell: Cell, iterate: Iterate, cold: bool, tolerance: float) -> Outcome
         lap(cell.seconds, GREEN)
         excess = max(change / allowed, now.defect / _allowed(now, 100 * tolerance))
         if excess <= 1:
-            return True, done, now
+            return Outcome(True, done, now)
         if done % 2_000 == 0:
             left = (_MOST_BASIC_ITERATIONS - done) / 2_000
             if math.log(excess) > 2 * left * math.log(earlier / excess):
@@ -183,7 +185,7 @@ def basic(cell: Cell, iterate: Iterate, cold: bool, tolerance: float) -> Outcome
             earlier = excess
         add(cell, iterate.amplitudes, step * iterate.reach, cell.direction)
         now = evaluate(cell, iterate, NO)
-    return False, done, now
+    return Outcome(False, done, now)
 
 
 SCHEMES = {"newton-cg": newton_cg, "basic": basic}

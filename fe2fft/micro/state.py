@@ -10,6 +10,8 @@ from fe2fft.tensors import Array
 
 STRESS, REACH, PLASTIC_STRAIN, _HEADER = slice(6, 12), 18, 19, 20
 """Places in the array. The reach is the largest norm of the mean strain so far."""
+TYPICAL_STRAIN = 1e-3
+"""Stands in for a reach of zero."""
 
 
 class Layout(NamedTuple):

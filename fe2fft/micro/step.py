@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fe2fft.micro.cell import Cell, add, clear, copy, dot
-from fe2fft.micro.elastic_range import TYPICAL_STRAIN
+from fe2fft.materials.kernels import FLOWED
+from fe2fft.micro.cell import Cell, add, clear, copy, dot, subtract
 from fe2fft.micro.kernels.portable import Handle, compiled_if, in_kernels, inlined, portable
 from fe2fft.micro.schemes import SCHEMES, Iterate, Outcome, newton_cg
-from fe2fft.micro.state import PLASTIC_STRAIN, REACH, Layout, State, opened
+from fe2fft.micro.state import PLASTIC_STRAIN, REACH, TYPICAL_STRAIN, Layout, State, opened
 from fe2fft.tensors import Array
 
 
@@ -40,6 +40,14 @@ def _inner(x: Array, y: Array) -> float:
 
 
 @portable
+def _norm(x: Array) -> float:
+    length = 0.0
+    for i in range(6):
+        length = math.hypot(length, x[i])
+    return length
+
+
+@portable
 def _subtract(x: Array, scale: float, y: Array, result: Array) -> None:
     for i in range(6):
         result[i] = x[i] - scale * y[i]
@@ -51,7 +59,7 @@ def _predict(stepper: Stepper, state: State, old: State, guess: State) -> bool:
     cell, change, slopes, near = stepper.cell, stepper.change, stepper.elastic_slopes, False
     if len(guess.strain):
         _subtract(state.strain, 1.0, guess.strain, change)
-        near = _inner(change, change) <= _inner(state.increment, state.increment)
+        near = _norm(change) <= _norm(state.increment)
     if near:
         copy(cell, state.amplitudes, 1.0, guess.amplitudes)
         slopes = guess.slopes
@@ -70,7 +78,7 @@ def _predict(stepper: Stepper, state: State, old: State, guess: State) -> bool:
         _subtract(state.increment, share, last, change)
     else:
         clear(cell, state.amplitudes)
-        _subtract(state.increment, 0.0, state.increment, change)
+        copy(cell, change, 1.0, state.increment)
     for which, component in enumerate(stepper.components):
         slope = slopes[which]
         copy(cell, state.slopes[which], 1.0, slope)
@@ -109,23 +117,23 @@ def advance(
     state, old, virgin = opened(layout, array), opened(layout, committed), len(committed) == 0
     for i in range(6):
         state.increment[i] = state.strain[i] - (0.0 if virgin else old.strain[i])
-    norm = math.sqrt(_inner(state.strain, state.strain))
+    norm = _norm(state.strain)
     array[REACH] = norm if virgin else max(norm, committed[REACH])
     cold = _predict(stepper, state, old, opened(layout, guess))
     iterate = iterate_of(layout, array, committed)
     outcome = _equilibrate(stepper, iterate, cold, tolerance)
 
-    sums, unit = outcome[2].sums, cell.modulus * iterate.reach
+    sums, unit = outcome.balance.sums, cell.modulus * iterate.reach
     for i in range(6):
         state.stress[i] = sums[i] / cell.cells
     # What is left of the residual changes the stress by ∂a/∂ε̄ · residual, to first order.
     for which, component in enumerate(stepper.components):
         slope = state.slopes[which]
         state.stress[component] += unit * dot(cell, slope, cell.residual)
-    array[PLASTIC_STRAIN] = sums[7] / cell.cells
-    if not cell.linear:
+    array[PLASTIC_STRAIN] = sums[FLOWED] / cell.cells
+    if virgin:
         copy(cell, state.rate, 1.0, state.amplitudes)
-        if not virgin:
-            add(cell, state.rate, -1.0, old.amplitudes)
-    resting = math.sqrt(_inner(state.increment, state.increment)) <= 1e-12 * iterate.reach
-    return outcome, resting or cell.linear or sums[7] == 0
+    else:
+        subtract(cell, state.rate, state.amplitudes, old.amplitudes)
+    resting = _norm(state.increment) <= 1e-12 * iterate.reach
+    return outcome, resting or cell.linear or sums[FLOWED] == 0

@@ -28,7 +28,7 @@ def _perturbed(
     cell: Cell, iterate: Iterate, solved: Balance, j: int, slope: Array, rates: Array
 ) -> float:
     """Finite differences of the laws, from the committed history."""
-    step, strain = _STEP * iterate.reach, rates
+    step, strain = _STEP * iterate.reach, rates  # borrowed until the rates are known
     for i in range(6):
         strain[i] = iterate.strain[i] + (step if i == j else 0.0)
     copy(cell, cell.perturbed, 1.0, iterate.amplitudes)
@@ -46,9 +46,9 @@ def _perturbed(
 def _linearised(cell: Cell, j: int, slope: Array, rates: Array) -> float:
     """The laws' own tangents."""
     expand(cell.rough, slope, YES)
-    add_unit(cell.rough.field[j], cell.points)
+    add_unit(cell.rough.field[j], cell.point_count)
     stiffen(cell, cell.components)
-    totals(cell.rough.field, cell.points, 1 / cell.cells, rates[: len(cell.components)])
+    totals(cell.rough.field, cell.point_count, 1 / cell.cells, rates[: len(cell.components)])
     return project(cell.rough, 1.0, cell.residual, NO)[1]
 
 
@@ -57,14 +57,13 @@ def _symmetrise(
     cell: Cell, components: Array, slopes: Array, residuals: Array, matrix: Array
 ) -> None:
     """From the rates m_j in the rows of `matrix` to the tangent."""
-    wanted, total = 0, 0.0
     for b, j in enumerate(components):
-        wanted |= 1 << j
         for a, i in enumerate(components):
             matrix[j, i] += dot(cell, slopes[a], residuals[b])
+    total = 0.0
     for j in range(6):
         for i in range(j + 1):
-            factor = cell.modulus / 2 * (wanted >> i & wanted >> j & 1)
+            factor = cell.modulus / 2 if i in components and j in components else 0.0
             matrix[i, j] = matrix[j, i] = (matrix[i, j] + matrix[j, i]) * factor
             total += matrix[i, j]
     if not math.isfinite(total):

@@ -22,6 +22,7 @@ Plan = Callable[[], None]
 Stage = list[tuple[Array, Array, tuple[int, ...]]]
 """Input, output and axes of transforms that can run side by side."""
 
+FORWARD, INVERSE = range(2)
 _SMALLEST_PRUNED = 4096
 _MOST_WRITTEN_CELLS = 300_000  # beyond the caches, FFTW is as fast
 
@@ -47,7 +48,7 @@ class Transform:
         half = (*shape[:-1], shape[-1] // 2 + 1)
         complex_type = np.result_type(real.dtype, np.complex64)
         self.plans: tuple[list[Plan], list[Plan]] = [], []
-        """Forward and inverse."""
+        """For FORWARD and for INVERSE."""
         fields = [
             (
                 real[row, : np.prod(shape)].reshape(shape),

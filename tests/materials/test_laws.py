@@ -186,3 +186,12 @@ def test_a_point_among_many_of_other_laws_answers_as_it_would_alone(dim):
     assert sums[0] == pytest.approx(parts.sum(axis=0), rel=1e-11)
     for got, expected in zip(together, alone, strict=True):
         assert got == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("yield_stress", [1e300, 1.7e308])
+def test_a_point_that_can_never_yield_still_has_its_history_written(yield_stress):
+    table = LawTable([ff.J2(lam=1.0, mu=1.0, yield_stress=yield_stress)], np.zeros(3), 3)
+    field, new = np.zeros((6, 3)), np.full(table.history_size, np.nan)
+    table.update(field, np.eye(6)[0], np.zeros_like(new), new, table.moduli(np.float64))
+    assert (field[0] == 3).all()
+    assert not new.any()

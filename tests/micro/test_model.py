@@ -1,6 +1,8 @@
 """The contract: purity, tangents, the elastic shortcut, and what is shared."""
 
 import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyfftw
@@ -129,3 +131,20 @@ def test_a_failure_names_its_point():
     with pytest.raises(ff.ConvergenceError, match="not finite") as caught:
         model_for(solver(), "plane-strain").respond(strain, virgin_states(2))
     assert caught.value.point == 1
+
+
+@pytest.mark.parametrize("small_cells", [0, 1000])
+def test_python_threads_can_share_a_solver(small_cells, monkeypatch):
+    monkeypatch.setattr("fe2fft.micro.problem._SMALL_CELLS", small_cells)
+    shared, loads = solver(), [ff.Load({"xx": k / 500, "xy": 0.01}, steps=3) for k in range(24)]
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            together = list(pool.map(lambda load: ff.solve_cell(shared, load), loads))
+    finally:
+        sys.setswitchinterval(interval)
+    for got, load in zip(together, loads, strict=True):
+        alone = ff.solve_cell(shared, load)
+        assert distance(got.tangent, alone.tangent) < 1e-12
+        assert distance(got.fields.stress, alone.fields.stress) < 1e-12

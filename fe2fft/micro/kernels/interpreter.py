@@ -1,7 +1,8 @@
 """What a compiled solve needs from outside: FFT plans, the clock, and signals.
 
 pyFFTW does not expose its plans to compiled code, so they are called as Python objects that are
-written in C, by their addresses; so is the clock. The caller holds the interpreter's lock.
+written in C, by their addresses; so is the clock. So the solve holds the interpreter's lock, and
+other Python threads wait for the end of its point.
 """
 
 from time import perf_counter
@@ -47,13 +48,18 @@ def lap(seconds: Array, part: Any) -> None:
 
 
 @helper
+def call_object(address: int) -> None:
+    _release(_call_object(address))
+
+
+@helper
 def call_all(calls: Array) -> None:
     """A row is a C function and its three arguments, or zero and a Python object."""
     for row in range(len(calls)):
         if calls[row, 0]:
             _call_function(calls[row, 0], calls[row, 1], calls[row, 2], calls[row, 3])
         else:
-            _release(_call_object(calls[row, 1]))
+            call_object(calls[row, 1])
 
 
 def _heed_signals() -> None:

@@ -180,6 +180,12 @@ def add_scaled(start: int, stop: int, target: Array, scale: float, vector: Array
 
 
 @kernel
+def subtract(start: int, stop: int, target: Array, x: Array, y: Array) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        target[i] = x[i] - y[i]
+
+
+@kernel
 def dot(start: int, stop: int, x: Array, y: Array) -> float:
     total = 0.0
     for i in range(np.uint64(start), np.uint64(stop)):

@@ -28,7 +28,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 YES: Any = np.True_
 NO: Any = np.False_
-FIRST: Any = np.int64(0)
+START: Any = np.int64(0)
 """For arguments: numba would compile a callee anew for each plain `True`, `False` or 0."""
 
 _PINNED_BYTES = 4096
@@ -77,7 +77,7 @@ class Handle:
     """An object that kernels take by address, so that passing it costs nothing."""
 
     def pin(self, *names: str) -> None:
-        """Let kernels read these attributes, which must never be bound anew."""
+        """Let kernels read these attributes, as they are now."""
         self._pinned = values = tuple(getattr(self, name) for name in names)
         self._memory = np.zeros(_PINNED_BYTES, np.uint8)
         _store(self._memory, (0, *values))

@@ -8,10 +8,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
 from fe2fft.compiling import helper, kernel
 from fe2fft.materials.kernels import update_stress
+from fe2fft.micro.kernels.interpreter import call_object
 from fe2fft.micro.trained.dense import (
     INNER,
     add,
@@ -34,9 +34,6 @@ _ROUND_OFF = 1e-13
 _STEP = 1e-7  # of finite differences, against the point's largest strain
 
 _PLANE, _SPACE = (tuple(range(4)),), (tuple(range(6)),)
-
-_call_object: Any = types.ExternalFunction("PyObject_CallNoArgs", types.intp(types.intp))
-_release: Any = types.ExternalFunction("Py_DecRef", types.void(types.intp))
 
 
 class Workspace(NamedTuple):
@@ -95,7 +92,7 @@ def _gradient(cell: Workspace, table: tuple[Any, ...], z: Array, result: Array) 
     for which, total in enumerate(sums):
         cell.sums[which] = total
     if cell.users:
-        _release(_call_object(cell.users))
+        call_object(cell.users)
     flat[:] = 0.0
     for c in range(components):
         for d in range(directions):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fe2fft.errors import ConvergenceError
-from fe2fft.materials.contract import Response, States, virgin_states
+from fe2fft.materials.contract import Response, States, require_finite, virgin_states
 from fe2fft.materials.table import VIRGIN, LawTable
 from fe2fft.micro.fields import Fields
 from fe2fft.micro.rve import RVE
@@ -58,9 +58,7 @@ class TrainedModel:
         tolerance: float = 0.0,
     ) -> Response:
         response, start = Response.blank(strain), perf_counter()
-        finite = np.isfinite(strain).all(axis=1)
-        if not finite.all():
-            raise ConvergenceError("the strain is not finite", int(finite.argmin()))
+        require_finite(strain)
         method = kernels.NONE
         if tangent:
             algorithmic = self.settings.tangent == "algorithmic"
