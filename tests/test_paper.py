@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 
 import fe2fft as ff
-from fe2fft.api import trials
+from fe2fft.api import timing
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parent.parent / "examples/paper/run_all.py"))
 
 
 @pytest.mark.parametrize("name", EXAMPLE["STUDIES"])
 def test_a_study_shows_the_papers_trends(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(trials, "SHORT_SECONDS", 0.0)  # no repeats for the timing
+    monkeypatch.setattr(timing, "SHORT_SECONDS", 0.0)  # no repeats for the timing
     case = tmp_path / "case.toml"
     case.write_text(EXAMPLE["resized"](EXAMPLE["STUDIES"][name], 16 if name == "sphere" else 36, 2))
     rows = ff.compare(case).variants

@@ -14,6 +14,7 @@ from fe2fft.api.doubts import warn_of_slips
 from fe2fft.api.job import Job
 from fe2fft.api.micro_solver import MicroSolver
 from fe2fft.api.regions import Materials, by_region
+from fe2fft.api.timing import ROUNDS
 from fe2fft.api.trials import PathTrials, StructureTrials, Trials
 from fe2fft.coupling.signals import stop_on_signals
 from fe2fft.coupling.team import Team
@@ -137,6 +138,9 @@ class _Study:
             for candidate in queue:
                 self._write()
                 comparison._add(self._tried(candidate, report))
+            self._write()
+            for _ in range(ROUNDS - 1):
+                self._time_again()
             comparison.status = "completed"
         except (ConvergenceError, Stopped) as error:
             stopped = isinstance(error, Stopped)
@@ -173,6 +177,17 @@ class _Study:
         reference = earlier[0] if earlier else entry
         entry.row = complete_row(candidate.name, entry, reference, self.trials.errors)
         return entry
+
+    def _time_again(self) -> None:
+        with self.team.together():
+            columns = self.trials.time_again()
+        finished = [
+            entry for entry in self.comparison._entries if entry.row["status"] == "completed"
+        ]
+        for entry, times in zip(finished, columns, strict=True):
+            self.comparison.seconds["solve"] += times["seconds"] - entry.row["seconds"]
+            entry.row |= times
+            entry.row = complete_row(entry.row["name"], entry, finished[0], self.trials.errors)
 
     def _write(self) -> None:
         self.comparison.settings |= self.trials.describe()

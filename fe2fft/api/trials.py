@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fe2fft.api.job import Job
 from fe2fft.api.micro_solver import MicroSolver, model_for
 from fe2fft.api.regions import Materials
 from fe2fft.api.run import solve
+from fe2fft.api.timing import Timing
 from fe2fft.coupling.team import Team
 from fe2fft.errors import InputWarning
 from fe2fft.io.output.comparison import Entry
@@ -21,15 +22,11 @@ from fe2fft.io.output.pictures.surface import Surface
 from fe2fft.macro.stepping import Step
 from fe2fft.micro.path import Load
 from fe2fft.micro.rve import RVE
-from fe2fft.study.costs import PARTS
 from fe2fft.study.deviations import CellAnswer, cell_errors, micro_error, structure_errors
 from fe2fft.tensors import to_mandel
 
-SHORT_SECONDS = 2.0
-FEWEST_RUNS, MOST_RUNS = 3, 61
-"""A shorter solve is timed for half that time, within these counts, and the median is taken."""
-
 OnStep = Callable[[int, int], None]
+T = TypeVar("T")
 
 
 class Trials(Protocol):
@@ -40,6 +37,9 @@ class Trials(Protocol):
     steps: int
 
     def solve(self, build: Callable[[], Materials], on_step: OnStep) -> Entry: ...
+
+    def time_again(self) -> list[dict[str, Any]]:
+        """Give each solver that has finished its next round; returns their columns of time."""
 
     def describe(self) -> dict[str, Any]: ...
 
@@ -66,6 +66,7 @@ class PathTrials:
         self.loads, self.team = loads, team
         self.steps = sum(load.steps for load in loads)
         self._reference: _Watched | None = None
+        self._timings: list[Timing] = []
 
     def describe(self) -> dict[str, Any]:
         return {"load": [vars(load) for load in self.loads]}
@@ -73,18 +74,25 @@ class PathTrials:
     def solve(self, build: Callable[[], Materials], on_step: OnStep) -> Entry:
         return _on_root(self.team, lambda: self._solve(build()[None], on_step))
 
+    def time_again(self) -> list[dict[str, Any]]:
+        return _on_root(self.team, lambda: _next_round(self._timings))
+
     def _solve(self, solver: MicroSolver, on_step: OnStep) -> Entry:
         result = solve_cell(solver, self.loads, tangent=False, on_step=on_step)
         reference = self._reference = self._reference or _Watched.of(result)
-        costs = _costs(
+        material = result.material
+        timing = Timing(
             result.seconds,
-            lambda: solve_cell(result.material, self.loads, tangent=False, fields=False).seconds,
+            lambda: solve_cell(material, self.loads, tangent=False, fields=False).seconds,
+            solver.rve.phase.size,
         )
         analysis = "plane-strain" if solver.rve.dim == 2 else "3d"
         entry = _entry(result, analysis, reference)
-        entry.row |= costs | cell_errors(_answer(result), reference.answer)
+        entry.row |= timing.columns() | cell_errors(_answer(result), reference.answer)
+        entry.row["setup_seconds"] = result.seconds["setup"]
         entry.row["iterations"] = int(result.iterations.sum())
         entry.steps = result.summary()["steps"]
+        self._timings.append(timing)
         return entry
 
 
@@ -103,6 +111,7 @@ class StructureTrials:
         self._steps: list[Step] = []
         self._point: int | None = None
         self._reference: _Watched | None = None
+        self._timings: list[Timing] = []
 
     def describe(self) -> dict[str, Any]:
         job, point = self.job, self._point
@@ -119,12 +128,15 @@ class StructureTrials:
         options: dict[str, Any] = {"load_factors": self.job.load_factors, "comm": self.comm}
         with team.together(stoppable=True), team.interruptible():
             materials = build()
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # of the error
-            result = solve(structure, materials, on_step=on_step, **options)
-            costs = _costs(
-                team.bcast(result.seconds),
-                lambda: solve(structure, result.materials, **options).seconds,
-            )
+
+        def run(materials: Materials, on_step: OnStep | None = None) -> Any:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):  # of the error
+                return solve(structure, materials, on_step=on_step, **options)
+
+        result = run(materials, on_step)
+        sized, first = result.materials, team.bcast(result.seconds)
+        cells = [one.rve for one in materials.values() if isinstance(one, MicroSolver)]
+        timing = Timing(first, lambda: run(sized).seconds, sum(rve.phase.size for rve in cells))
         steps = result._steps
         if self._point is None:
             self._steps, self._point = steps, self._most_strained(steps, materials)
@@ -138,11 +150,12 @@ class StructureTrials:
             cell = solve_cell(solver, loads_through(strains), tangent=False)
             reference = self._reference = self._reference or _Watched.of(cell)
             entry = _entry(cell, structure.analysis, reference)
-            entry.row |= costs | structure_errors(
+            entry.row |= timing.columns() | structure_errors(
                 steps, self._steps, discretisation.weights, length, reference.answer.modulus
             )
             entry.row |= {
                 "micro_error": micro_error(_answer(cell), reference.answer),
+                "setup_seconds": first["setup"],
                 "reported_error": (result.error or {}).get("measured"),
                 "iterations": int(result.iterations.sum()),
             }
@@ -151,7 +164,12 @@ class StructureTrials:
             entry.body = structure_views(Surface(discretisation), steps[-1], plastic)
             return entry
 
-        return _on_root(team, measure)
+        entry = _on_root(team, measure)
+        self._timings.append(timing)
+        return entry
+
+    def time_again(self) -> list[dict[str, Any]]:
+        return self.team.bcast(_next_round(self._timings))
 
     def _most_strained(self, steps: list[Step], materials: Materials) -> int:
         cells = np.array([isinstance(one, MicroSolver) for one in materials.values()])
@@ -161,23 +179,19 @@ class StructureTrials:
         return int(np.argmax(peak >= (1 - 1e-4) * peak.max()))
 
 
-def _on_root(team: Team, work: Callable[[], Entry]) -> Entry:
-    entry = None
+def _on_root(team: Team, work: Callable[[], T]) -> T:
+    done = None
     with team.together(stoppable=True):
         if team.root:
             with team.interruptible():
-                entry = work()
-    return team.bcast(entry)
+                done = work()
+    return team.bcast(done)
 
 
-def _costs(first: dict[str, float], again: Callable[[], dict[str, float]]) -> dict[str, Any]:
-    runs = [first]
-    if first["solve"] < SHORT_SECONDS:
-        count = np.clip(SHORT_SECONDS / 2 // max(first["solve"], 1e-6), FEWEST_RUNS, MOST_RUNS)
-        runs += [again() for _ in range(int(count) // 2 * 2)]
-    median = sorted(runs, key=lambda seconds: seconds["solve"])[len(runs) // 2]
-    parts = {f"{part}_seconds": median.get(part) for part in PARTS}
-    return parts | {"seconds": median["solve"], "setup_seconds": first["setup"], "runs": len(runs)}
+def _next_round(timings: list[Timing]) -> list[dict[str, Any]]:
+    for timing in timings:
+        timing.repeat()
+    return [timing.columns() for timing in timings]
 
 
 def _entry(result: CellResult, analysis: str, reference: _Watched) -> Entry:

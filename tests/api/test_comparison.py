@@ -18,7 +18,7 @@ from ranks import launch
 
 import fe2fft as ff
 from fe2fft import shapes
-from fe2fft.api import trials
+from fe2fft.api import timing, trials
 from fe2fft.io.output.pictures.comparison import side_by_side
 from fe2fft.io.output.pictures.drawings import Map
 from macro_models import plate_with_hole, tension_specimen
@@ -62,7 +62,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture
 def once(monkeypatch):
-    monkeypatch.setattr(trials, "SHORT_SECONDS", 0.0)
+    monkeypatch.setattr(timing, "SHORT_SECONDS", 0.0)
 
 
 def norm(tensors):
@@ -107,11 +107,39 @@ def test_the_costs_add_up(study):
     assert reference["state_bytes"] > few["state_bytes"] > coarse["state_bytes"] > 0
 
 
-def test_a_short_solve_counts_with_the_median_of_its_repeats_and_a_long_one_is_done_once():
-    later = iter({"solve": seconds, "law": seconds / 2} for seconds in (0.04, 0.01, 0.03, 0.02))
-    short = trials._costs({"solve": 0.2, "setup": 9.0}, later.__next__)
-    assert (short["seconds"], short["law_seconds"], short["setup_seconds"]) == (0.03, 0.015, 9.0)
-    assert trials._costs({"solve": 2.1, "setup": 0.0}, later.__next__)["runs"] == 1
+@pytest.mark.parametrize(
+    ("first", "voxels", "runs", "mean"),
+    [
+        (0.15, 1, [2, 4, 6, 6], 3.5),  # the first is cold, and left out
+        (1.5, 1, [1, 2, 3, 3], 1.5),
+        (1.5, 10**6, [3, 3, 3, 3], 1.5),
+        (2.5, 1, [1, 1, 1, 1], 2.5),
+    ],
+)
+def test_a_short_solve_counts_with_the_mean_of_three_rounds(first, voxels, runs, mean):
+    later = ({"solve": seconds, "law": seconds / 2} for seconds in range(1, 7))
+    clock = timing.Timing({"solve": first, "law": first / 2}, later.__next__, voxels)
+    for expected in runs:
+        assert clock.columns()["runs"] == expected
+        clock.repeat()
+    found = clock.columns()
+    assert (found["seconds"], found["law_seconds"], found["fft_seconds"]) == (mean, mean / 2, None)
+
+
+def test_solvers_are_timed_in_turns(monkeypatch):
+    order, solve_cell = [], trials.solve_cell
+
+    def recorded(solver, *arguments, **keys):
+        order.append(solver.frequencies)
+        return solve_cell(solver, *arguments, **keys)
+
+    monkeypatch.setattr(trials, "solve_cell", recorded)
+    monkeypatch.setattr(timing, "_MOST_RUNS_A_ROUND", 1)
+    study = ff.compare(RVE, [{"grid": [99, 99]}, {"grid": 4}], loads=LOAD)
+    failed, coarse = study.variants
+    assert order == [256, coarse["frequencies"]] * 3
+    assert (failed["runs"], coarse["runs"]) == (None, 3)
+    assert coarse["speedup"] == study.reference["seconds"] / coarse["seconds"]
 
 
 def test_the_reference_is_solved_once_with_the_shared_settings(once):
