@@ -16,7 +16,7 @@ from fe2fft.coupling.team import Team
 from fe2fft.errors import InputError
 
 VARIABLE = "FE2FFT_MEMORY_GB"
-_PROGRAM_BYTES = 1.5e8  # the compiler and its kernels, which are not loaded yet
+_PROGRAM_BYTES = 2.5e8  # the compiler and its kernels, which are not loaded yet
 _POINT_BYTES = 3000  # answers, and the point's share of the assembly
 _LEAST_VOXEL_BYTES = {2: 200, 3: 500}
 _STEP_BYTES = 8 * 13  # a point's strain, stress and plastic strain, for each step

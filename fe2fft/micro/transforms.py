@@ -1,6 +1,7 @@
 """FFT plans on buffers that we own: written out for the grid where that pays, or else FFTW's."""
 
 import contextlib
+import itertools
 import os
 import platform
 from collections.abc import Callable, Iterator
@@ -56,23 +57,30 @@ class Transform:
             )
             for row in rows
         ]
-        if threads == 1 and np.prod(shape) <= _MOST_WRITTEN_CELLS and can_write(shape):
-            calls = self._write_out(fields, width)
+        if np.prod(shape) <= _MOST_WRITTEN_CELLS and can_write(shape):
+            calls = self._write_out(fields, width, threads)
         else:
             calls = self._plan(fields, width, threads)
         self.calls = np.array(calls, dtype=np.intp)
         """The same plans, for `interpreter.call_all`."""
 
-    def _write_out(self, fields: list[tuple[Array, Array]], width: int) -> list[Any]:
+    def _write_out(self, fields: list[tuple[Array, Array]], width: int, threads: int) -> list[Any]:
+        """Threads take a field each, unless the fields must wait for each other."""
+        if any(np.may_share_memory(values, waves) for values, _ in fields for _, waves in fields):
+            threads = 1
         first = fields[0][0]
         code = grid_fft(first.shape, 2 * width > first.shape[-1] + 1, first.itemsize)
-        self._buffers = fields, field_buffer(1, code.scratch_length, first.dtype)
-        places = [[part.ctypes.data for part in (*pair, self._buffers[1])] for pair in fields]
+        scratch = field_buffer(len(fields) if threads > 1 else 1, code.scratch_length, first.dtype)
+        self._buffers = fields, scratch
+        places = [
+            [part.ctypes.data for part in (*pair, own)]
+            for pair, own in zip(fields, itertools.cycle(scratch))
+        ]
         calls = []
         for plans, function, order in zip(
             self.plans, (code.forward, code.inverse), (places[::-1], places), strict=True
         ):
-            plans += [partial(function.ctypes, *place) for place in order]
+            plans.append(_together([partial(function.ctypes, *place) for place in order], threads))
             calls.append([(function.address, *place) for place in order])
         return calls
 
@@ -113,9 +121,10 @@ def _planned(stage: Stage, direction: str, threads: int) -> Plan:
         pyfftw.FFTW(*(before, after)[::order], axes, direction, flags).execute
         for before, after, axes in stage
     ]
-    if len(plans) == 1:
-        return plans[0]
+    return plans[0] if len(plans) == 1 else _together(plans, threads)
 
+
+def _together(plans: list[Any], threads: int) -> Plan:
     def execute(start: int, stop: int) -> None:
         for plan in plans[start:stop]:
             plan()

@@ -219,7 +219,9 @@ def test_a_small_grid_has_the_same_solution_with_fftw(shape, monkeypatch):
     assert distance(own.fields.stress, fftw.fields.stress) < 1e-5
 
 
-def test_threads_change_nothing(monkeypatch):
+@pytest.mark.parametrize("most_written", [0, 1000])
+def test_threads_change_nothing(most_written, monkeypatch):
+    monkeypatch.setattr("fe2fft.micro.transforms._MOST_WRITTEN_CELLS", most_written)
     monkeypatch.setattr("fe2fft.micro.threads._CELLS_A_THREAD", 10)
     monkeypatch.setattr("fe2fft.micro.problem._SMALL_CELLS", 0)
     for shape, settings in [((7, 5, 8), {}), ((11, 9), {"fraction": 0.3}), ((12, 9), {"grid": 5})]:
