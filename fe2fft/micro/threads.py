@@ -14,7 +14,7 @@ import numpy as np
 
 from fe2fft.micro.kernels.portable import in_kernels, inlined
 
-PARTS_A_THREAD = 2  # taken as they come, so that a thread that wakes late holds up nobody
+PARTS_A_THREAD = 4  # taken as they come, so that a thread that wakes late holds up nobody
 _CELLS_A_THREAD = 100_000  # below this, waking a thread costs more than it saves
 
 
