@@ -53,7 +53,7 @@ class Basis(Handle):
         self.calls = self.transform.calls
         self.pin(
             *("threads", "seconds", "table", "index", "axes", "stencil", "splits"),
-            *("cells", "coupling", "field", "points", "lines", "strain_rows", "transformed"),
+            *("cells", "coupling", "field", "lines", "strain_rows", "transformed"),
             *("spectrum", "kept", "waves", "scattered", "calls"),
         )
 

@@ -18,13 +18,12 @@ from fe2fft.micro.kernels.portable import NO
 from fe2fft.micro.problem import Problem
 from fe2fft.micro.schemes import Balance, failure
 from fe2fft.micro.settings import Settings
-from fe2fft.micro.state import PLASTIC_STRAIN, STRESS, opened, state_layout
+from fe2fft.micro.state import PLASTIC_STRAIN, REACH, STRESS, opened, state_layout
 from fe2fft.micro.step import Stepper, advance, iterate_of
 from fe2fft.micro.tangents import tangent as cell_tangent
 from fe2fft.tensors import Array
 
 _ROUGHEST_TANGENT = 0.02
-_NO_STATE = np.zeros(0)
 
 
 class Solver:
@@ -148,13 +147,13 @@ class CellModel:
                 cell.load_kernels()
             if cell.compiled:
                 state = np.zeros(self.layout.size)
-                outcome, _ = advance(stepper, state, _NO_STATE, _NO_STATE, 1.0)
-                self._tangent(state, _NO_STATE, outcome.balance, (0,), 1.0, np.zeros((6, 6)))
+                outcome, _ = advance(stepper, state, VIRGIN, VIRGIN, 1.0)
+                self._tangent(state, VIRGIN, outcome.balance, (0,), 1.0, np.zeros((6, 6)))
 
     def _array(self, state: Array | None) -> Array:
         """Of the one type for which the solve is compiled, which checks no index."""
         if state is None:
-            return _NO_STATE
+            return VIRGIN
         if state.shape != (self.layout.size,):
             raise ValueError("this state belongs to another solver")
         return state if state.flags.carray else state.copy()
@@ -196,14 +195,15 @@ class CellModel:
         """Fill in `matrix`, and return the iterations."""
         # The tangent errs by the square of its solves' tolerance. One that steers Newton's method
         # may be rougher than one that is asked for once, as a result.
-        components, slopes = self._stepper.components, opened(self.layout, state).slopes
+        parts = opened(self.layout, state)
+        components, slopes = self._stepper.components, parts.slopes
         tolerance = min(3 * math.sqrt(tolerance), _ROUGHEST_TANGENT)
         kept = set(wanted) <= set(self.components)
         if not kept:
             components, tolerance = np.array(wanted), tolerance / 30
             slopes = np.zeros((len(wanted), self.problem.unknowns), self.problem.dtype)
         algorithmic = self.settings.tangent == "algorithmic"
-        cell, iterate = self.solver.cell, iterate_of(self.layout, state, old)
+        cell, iterate = self.solver.cell, iterate_of(parts, state[REACH], self.history(old))
         scratch = np.empty_like(slopes)
         iterations = cell_tangent(
             cell, iterate, balance, components, slopes, scratch, algorithmic, tolerance, matrix

@@ -88,11 +88,9 @@ def _predict(stepper: Stepper, state: State, old: State, guess: State) -> bool:
 
 
 @portable
-def iterate_of(layout: Layout, state: Array, old: Array) -> Iterate:
-    parts, reach = opened(layout, state), float(state[REACH]) or TYPICAL_STRAIN
-    return Iterate(
-        parts.strain, reach, opened(layout, old).history, parts.history, parts.amplitudes
-    )
+def iterate_of(state: State, reach: float, old_history: Array) -> Iterate:
+    reach = float(reach) or TYPICAL_STRAIN
+    return Iterate(state.strain, reach, old_history, state.history, state.amplitudes)
 
 
 def _newton(stepper: Stepper, iterate: Iterate, cold: bool, tolerance: float) -> Outcome:
@@ -120,7 +118,7 @@ def advance(
     norm = _norm(state.strain)
     array[REACH] = norm if virgin else max(norm, committed[REACH])
     cold = _predict(stepper, state, old, opened(layout, guess))
-    iterate = iterate_of(layout, array, committed)
+    iterate = iterate_of(state, array[REACH], old.history)
     outcome = _equilibrate(stepper, iterate, cold, tolerance)
 
     sums, unit = outcome.balance.sums, cell.modulus * iterate.reach

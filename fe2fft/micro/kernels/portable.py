@@ -80,9 +80,9 @@ class Handle:
         """Let kernels read these attributes, as they are now."""
         self._pinned = values = tuple(getattr(self, name) for name in names)
         self._memory = np.zeros(_PINNED_BYTES, np.uint8)
-        _store(self._memory, (0, *values))
+        _store(self._memory, values)
         self._address = self._memory.ctypes.data
-        self._numba_type_ = _HandleType(type(self).__name__, names, typeof((0, *values)))
+        self._numba_type_ = _HandleType(type(self).__name__, names, typeof(values))
 
     def __reduce__(self) -> Any:
         raise TypeError(f"a {type(self).__name__} holds addresses, so it stays in its process")
@@ -90,7 +90,7 @@ class Handle:
 
 class _HandleType(types.Type):
     def __init__(self, kind: str, names: tuple[str, ...], values: Any) -> None:
-        self.names, self.values = ("", *names), values
+        self.names, self.values = names, values
         super().__init__(f"{kind}{zlib.crc32(str((names, values)).encode()):x}")
 
     @property

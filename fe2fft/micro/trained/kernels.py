@@ -12,6 +12,7 @@ import numpy as np
 from fe2fft.compiling import helper, kernel
 from fe2fft.materials.kernels import update_stress
 from fe2fft.micro.kernels.interpreter import call_object
+from fe2fft.micro.kernels.portable import START
 from fe2fft.micro.trained.dense import (
     INNER,
     add,
@@ -86,9 +87,9 @@ def _gradient(cell: Workspace, table: tuple[Any, ...], z: Array, result: Array) 
     history = cell.state[len(cell.state) - len(cell.old) :]
     rest = (field, cell.vectors[4], cell.old, history, cell.compact, cell.keep[0])
     if components == 4:  # one compiled version serves 2D and 3D
-        sums = update_stress(np.int64(0), clusters, table + _PLANE, *rest)
+        sums = update_stress(START, clusters, table + _PLANE, *rest)
     else:
-        sums = update_stress(np.int64(0), clusters, table + _SPACE, *rest)
+        sums = update_stress(START, clusters, table + _SPACE, *rest)
     for which, total in enumerate(sums):
         cell.sums[which] = total
     if cell.users:
